@@ -1,0 +1,1 @@
+"""Monte Carlo robustness studies of fault observers."""

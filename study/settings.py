@@ -1,0 +1,35 @@
+"""The base of every typed config section."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from study.errors import InputError
+
+
+class Settings(BaseModel):
+    """Immutable, finite, and strict about keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        """Build from plain values, or raise an `InputError` that names each bad key."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise InputError("\n".join(map(_describe, error.errors()[:5]))) from None
+
+
+def _describe(problem: Mapping[str, Any]) -> str:
+    key = ".".join(map(str, problem["loc"]))
+    match problem["type"]:
+        case "extra_forbidden":
+            return f"unknown key '{key}'"
+        case "missing":
+            return f"{key} is not set"
+        case "value_error":
+            cause = problem["ctx"]["error"]
+            return f"{key}: {cause}" if key else str(cause)
+    return f"{key}={problem['input']!r:.60}: {problem['msg'].removeprefix('Input ')}"
