@@ -1,0 +1,132 @@
+"""Finds the paper's changes of coordinates, T and T̄, from a plant's own equations."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from study.errors import InputError, unknown_name
+from study.maths import Matrix, Vector, as_matrix
+from study.plants.base import OperatingPoint, Plant
+
+_RANK_TOLERANCE = 1e-8
+
+
+class Coordinates(NamedTuple):
+    """z_y = T̄ y and z2 = N x, where T̄ C and N together are invertible."""
+
+    output_transform: Matrix  # T̄
+    from_state: Matrix  # x to (z_y, z2)
+    to_state: Matrix
+
+
+def find_coordinates(plant: Plant, c: Any, sensors: Sequence[str]) -> Coordinates:
+    """Coordinates in which θ and f each drive measured channels of their own."""
+    q, r = len(plant.unknowns), len(plant.faults)
+    if len(sensors) < q + r:
+        raise InputError(
+            f"{len(sensors)} sensor(s) cannot tell {q} unknown parameter(s) and {r} fault(s) "
+            f"apart: at least {q + r} are needed"
+        )
+    points = _probe_points(plant, c)
+    sensing = sensing_matrix(plant, c, sensors, points)
+    effects = [effect_matrix(plant, c, point) for point in points]
+    fault_span = _span([effect[:, q:] for effect in effects])
+    unknown_seen = _span([sensing @ effect[:, :q] for effect in effects])
+    fault_seen = _span([sensing @ fault_span])
+    seen = np.hstack([unknown_seen, fault_seen])
+
+    if fault_seen.shape[1] < fault_span.shape[1]:
+        raise InputError(
+            "the matching assumption fails: a fault acts on a state that no sensor measures"
+        )
+    if (unknown_seen.shape[1], fault_seen.shape[1], _span([seen]).shape[1]) != (q, r, q + r):
+        raise InputError(
+            "the rank assumption fails: the unknown parameters and the faults do not each move "
+            f"the sensors ({', '.join(sensors)}) in fixed directions of their own"
+        )
+
+    output_transform = np.linalg.inv(np.hstack([seen, _completion(seen)]))
+    unmeasured = _completion(sensing.T).T
+    # N = [−H I], with the least H that keeps the faults out of z2.
+    hidden = unmeasured - unmeasured @ fault_span @ np.linalg.pinv(sensing @ fault_span) @ sensing
+    from_state = np.vstack([output_transform @ sensing, hidden])
+    matrices = output_transform, from_state, np.linalg.inv(from_state)
+    return Coordinates(*(as_matrix(_tidy(matrix)) for matrix in matrices))
+
+
+def sensing_matrix(
+    plant: Plant, c: Any, sensors: Sequence[str], points: Sequence[OperatingPoint]
+) -> np.ndarray:
+    """C in y = C x."""
+    for name in sensors:
+        if name not in plant.states and name not in plant.outputs:
+            raise unknown_name("sensor", name, [*plant.states, *plant.outputs])
+
+    def measure(state: Vector) -> Vector:
+        signals = plant.state_signals(c, state)
+        return tuple(signals[name] for name in sensors)
+
+    sensing = _tidy(_affine_slopes(measure, len(plant.states)))
+    for point in points:
+        linear = np.isclose(sensing @ point.state, measure(point.state), rtol=1e-9)
+        if not linear.all():
+            raise InputError(f"sensor '{sensors[linear.argmin()]}' is not of the form C x")
+    if _span([sensing.T]).shape[1] < len(sensors):
+        raise InputError("one sensor repeats what the others measure: C needs full row rank")
+    return sensing
+
+
+def effect_matrix(plant: Plant, c: Any, point: OperatingPoint) -> np.ndarray:
+    """[φ ω]: how each unknown parameter, then each fault, moves the state's derivative."""
+    q = len(plant.unknowns)
+
+    def rate(causes: Vector) -> Vector:
+        return plant.derivative(c, point.state, point.input, causes[:q], causes[q:])
+
+    return _affine_slopes(rate, q + len(plant.faults))
+
+
+def _probe_points(plant: Plant, c: Any) -> list[OperatingPoint]:
+    """Points near the equilibria, but off them so that no term vanishes by chance."""
+    random = np.random.default_rng(0)
+    points = [plant.operating_point(c, load) for load in np.linspace(*plant.load_range, 5)]
+    return [
+        point._replace(state=tuple(point.state * random.uniform(0.99, 1.01, len(point.state))))
+        for point in points
+    ]
+
+
+def _affine_slopes(function: Callable[[Vector], Vector], size: int) -> np.ndarray:
+    origin = np.array(function((0.0,) * size), dtype=float)
+    return np.column_stack([np.array(function(tuple(unit))) - origin for unit in np.eye(size)])
+
+
+def _span(blocks: Sequence[np.ndarray]) -> np.ndarray:
+    """A basis of the blocks' columns, in reduced echelon form: unit vectors where they will do."""
+    basis: dict[int, np.ndarray] = {}
+    for column in np.hstack(blocks).T:
+        rest = column - sum(column[pivot] * vector for pivot, vector in basis.items())
+        if np.abs(rest).max() > _RANK_TOLERANCE * np.abs(column).max():
+            pivot = int(np.abs(rest).argmax())
+            rest = rest / rest[pivot]
+            basis = {at: vector - vector[pivot] * rest for at, vector in basis.items()}
+            basis[pivot] = rest
+    return np.array([basis[pivot] for pivot in sorted(basis)]).reshape(-1, len(blocks[0])).T
+
+
+def _completion(basis: np.ndarray) -> np.ndarray:
+    """Unit vectors that complete a basis, as columns."""
+    size, rank = basis.shape
+    for unit in np.eye(size):
+        longer = np.column_stack([basis, unit])
+        if _span([longer]).shape[1] == longer.shape[1]:
+            basis = longer
+    return basis[:, rank:]
+
+
+def _tidy(matrix: np.ndarray) -> np.ndarray:
+    """Turns rounding residue into the exact zeros and ones that cost nothing in a step."""
+    whole = np.round(matrix)
+    scale = np.abs(matrix).max(axis=1, keepdims=True)
+    return np.where(np.abs(matrix - whole) < 1e-13 * scale, whole, matrix) + 0.0

@@ -1,0 +1,1 @@
+"""Scenario, sensors, integrator, streamed metrics, and the one plant + observer step."""
