@@ -23,6 +23,10 @@ class Quantity:
     low: float = -math.inf
     high: float = math.inf
 
+    def named(self, long_name: str, low: float = -math.inf) -> "Quantity":
+        """Another quantity in the same units, such as this one's error."""
+        return Quantity(self.unit, long_name, self.shown_as, low)
+
     @property
     def attributes(self) -> dict[str, str | float]:
         """The attributes of a dataset variable that holds this quantity."""

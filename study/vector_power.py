@@ -1,41 +1,75 @@
-"""A float64 power function made of operations that XLA vectorises.
+"""A float64 power function made of operations that XLA vectorises, with no division.
 
 XLA's own `pow` and `log` call the C library once for each element, which costs more than all the
 rest of a simulation step.
 """
 
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from numpy.polynomial import Chebyshev, Polynomial
+
+from study.compiler import computed_once
 
 _MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_ATANH_SERIES = [2.0 / n for n in range(13, 0, -2)]
 
 
-def vector_power(base: jax.Array, exponent: jax.Array) -> jax.Array:
-    """base ** exponent, to a relative error below 1e-12 × max(1, |exponent|).
+def _fit(function: Callable, degree: int, low: float, high: float) -> list[float]:
+    """A near-minimax polynomial, highest power first."""
+    series = Chebyshev.interpolate(function, degree, (low, high))
+    return series.convert(kind=Polynomial).coef[::-1].tolist()
 
-    That holds for every positive, finite, normal base. Any other base gives NaN.
-    """
-    return jnp.exp(exponent * _log(jnp.asarray(base, dtype=jnp.float64)))
+
+# Both are divided by t, so that 1 ** exponent is exactly 1.
+_LOG2 = _fit(lambda t: np.log1p(t) / t / math.log(2), 11, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
+_EXP2 = _fit(lambda t: np.expm1(t * math.log(2)) / t, 7, -0.5, 0.5)
 
 
 @jax.custom_jvp
-def _log(x: jax.Array) -> jax.Array:
-    """With x = m 2ⁿ and m within √2 of one, log x = n log 2 + 2 atanh((m − 1)/(m + 1))."""
+@jax.jit
+def vector_power(base: jax.Array, exponent: jax.Array) -> jax.Array:
+    """base ** exponent, to a relative error below 3e-10 × max(1, |exponent|).
+
+    That holds wherever the base and the result are normal positive numbers. A base of zero or
+    less gives NaN, and so does a result that float64 cannot hold.
+    """
+    base = jnp.asarray(base, dtype=jnp.float64)
+    logarithm = exponent * _log2(base)
+    valid = (base > 0.0) & (base < jnp.inf) & (abs(logarithm) < _EXPONENT_BIAS - 1)
+    return computed_once(jnp.where(valid, _exp2(logarithm), jnp.nan))
+
+
+vector_power.defjvps(
+    lambda tangent, result, base, exponent: tangent * exponent * result / base,
+    lambda tangent, result, base, _: tangent * jnp.log(base) * result,
+)
+
+
+def _log2(x: jax.Array) -> jax.Array:
+    """Splits x into 2ⁿ (1 + t), with 1 + t within √2 of one."""
     bits = lax.bitcast_convert_type(x, jnp.int64)
     n = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    m = lax.bitcast_convert_type(bits - (n << _MANTISSA_BITS), jnp.float64)
-    s = (m - 1.0) / (m + 1.0)
-    series = _ATANH_SERIES[0]
-    for coefficient in _ATANH_SERIES[1:]:
-        series = series * (s * s) + coefficient
-    logarithm = n.astype(jnp.int32).astype(jnp.float64) * math.log(2.0) + s * series
-    return jnp.where((x > 0.0) & (x < jnp.inf), logarithm, jnp.nan)
+    t = lax.bitcast_convert_type(bits - (n << _MANTISSA_BITS), jnp.float64) - 1.0
+    return n.astype(jnp.int32).astype(jnp.float64) + t * _horner(_LOG2, t)
 
 
-_log.defjvps(lambda tangent, _, x: tangent / x)
+def _exp2(x: jax.Array) -> jax.Array:
+    n = jnp.round(x)
+    t = x - n
+    # In 2⁵² + k, the whole number k sits in the lowest bits; from there it shifts into the exponent.
+    biased = lax.bitcast_convert_type(n + (2.0**_MANTISSA_BITS + _EXPONENT_BIAS), jnp.int64)
+    scale = lax.bitcast_convert_type(biased << _MANTISSA_BITS, jnp.float64)
+    return scale * (1.0 + t * _horner(_EXP2, t))
+
+
+def _horner(coefficients: list[float], t: jax.Array) -> jax.Array:
+    total = coefficients[0] * t + coefficients[1]
+    for coefficient in coefficients[2:]:
+        total = total * t + coefficient
+    return total

@@ -1,8 +1,14 @@
 """Equations, parameters and named signals; one plant a file."""
 
+from study import plugins
 from study.plants.base import OperatingPoint, Plant
 from study.plants.fuel_cell import FuelCell
 
 PLANTS: dict[str, Plant] = {"fuel_cell": FuelCell()}
 
-__all__ = ["PLANTS", "OperatingPoint", "Plant"]
+
+def find_plant(name: str) -> Plant:
+    return plugins.find("plant", name, PLANTS, Plant)  # type: ignore[type-abstract]
+
+
+__all__ = ["PLANTS", "OperatingPoint", "Plant", "find_plant"]

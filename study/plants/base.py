@@ -63,6 +63,19 @@ class Plant(ABC):
         """Every named signal."""
         return {**self.states, **self.outputs, **self.inputs, **self.unknowns, **self.faults}
 
+    @property
+    def fault(self) -> Quantity:
+        """What the size of a fault is measured in. Several faults share one unit."""
+        first, *others = self.faults.values()
+        return first.named("fault") if others else first
+
+    def name_signals(
+        self, c: Any, state: Vector, input: Vector, unknown: Vector, fault: Vector
+    ) -> dict[str, Scalar]:
+        """The value of every signal, by name."""
+        values = (*state, *self.output(c, state), *input, *unknown, *fault)
+        return dict(zip(self.signals, values, strict=True))
+
     def state_signals(self, c: Any, state: Vector) -> dict[str, Scalar]:
         """The states and the outputs, by name."""
         values = (*state, *self.output(c, state))

@@ -25,7 +25,7 @@ class CanonicalModel:
     def __init__(
         self, plant: Plant, coordinates: Coordinates, parameters: Mapping[str, Scalar]
     ) -> None:
-        self._plant = plant
+        self.plant = plant
         self._coordinates = coordinates
         self.parameters = parameters
         self.coefficients = plant.coefficients(parameters)
@@ -52,7 +52,7 @@ class CanonicalModel:
     ) -> Vector:
         """(z_y', z2')."""
         state = self.state(measured, hidden)
-        rate = self._plant.derivative(self.coefficients, state, input, unknown, fault)
+        rate = self.plant.derivative(self.coefficients, state, input, unknown, fault)
         return multiply(self._coordinates.from_state, rate)
 
     def terms(self, measured: Vector, hidden: Vector, input: Vector) -> Terms:

@@ -27,6 +27,7 @@ def sensor_key(key: Key, sensor: str) -> Key:
     return fold_in(key, jnp.uint32(zlib.crc32(sensor.encode())))
 
 
+@jax.jit
 def fold_in(key: Key, counter: jax.Array) -> Key:
     """Threefry-2x32 with 20 rounds (Salmon et al., SC 2011) of the block (0, counter)."""
     schedule = (*key, key[0] ^ key[1] ^ np.uint32(_KEY_PARITY))
@@ -40,6 +41,7 @@ def fold_in(key: Key, counter: jax.Array) -> Key:
     return left, right
 
 
+@jax.jit
 def normal(key: Key, step: jax.Array) -> jax.Array:
     """A standard normal number in float32, whose tails end at 5.4 σ."""
     left, right = fold_in(key, step)

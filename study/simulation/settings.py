@@ -109,6 +109,7 @@ class Alarm(Settings):
 
 class MetricSettings(Settings):
     settling_time: NonNegativeFloat
+    edge_time: NonNegativeFloat = 0.0
     convergence_hold: NonNegativeFloat
     fault_band: Band
     signal_band: Band

@@ -1,0 +1,74 @@
+"""How XLA is asked to compile our loops for a CPU. docs/performance.md says what each part gains.
+
+Everything here is a hint for one compilation: no global setting changes, and results do not
+depend on a hint being understood.
+"""
+
+import os
+from collections.abc import Callable, Hashable
+from contextvars import ContextVar
+from functools import lru_cache, partial
+from typing import Any
+
+import jax
+from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
+
+# From 0.12 on, XLA joins a loop into one kernel by itself, and fuses nothing across a barrier.
+_RECENT_XLA = jax.__version_info__ >= (0, 12)
+_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+
+_hinting = ContextVar("hinting", default=False)
+_through_call = jax.jit(lambda value: value * 1.0)
+
+
+@lru_cache(maxsize=32)
+def compiled(function: Callable, *static: Hashable) -> Callable:
+    """`function` with its first arguments fixed, jitted in float64, and giving NumPy results."""
+    own_flags = os.environ.get("XLA_FLAGS", "")
+    options = {name: value for name, value in _OPTIONS.items() if name not in own_flags}
+
+    def hinted(*arguments: Any) -> Any:
+        token = _hinting.set(jax.default_backend() == "cpu" and "small_while" not in own_flags)
+        try:
+            return function(*static, *arguments)
+        finally:
+            _hinting.reset(token)
+
+    attempts = [jax.jit(hinted, compiler_options=options), jax.jit(partial(function, *static))]
+
+    def call(*arguments: Any) -> Any:
+        with jax.enable_x64(True):
+            try:
+                return jax.device_get(attempts[0](*arguments))
+            except jax.errors.JaxRuntimeError:
+                # An option that this XLA lacks, or an operation that one kernel cannot hold.
+                if len(attempts) == 1:
+                    raise
+                del attempts[0]
+                return call(*arguments)
+
+    return call
+
+
+def as_one_kernel(loop: Callable, *arguments: Any) -> Any:
+    """Calls a loop as one piece of machine code, not as a kernel launch for each operation."""
+    if _RECENT_XLA or not _hinting.get():
+        return loop(*arguments)
+    result = jax.jit(loop)(*arguments)
+    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+
+@jax.custom_jvp
+def computed_once(value: jax.Array) -> jax.Array:
+    """The same number, which its users read from memory instead of each working it out again.
+
+    XLA builds a loop for each result of a step, and copies into it every multiplication and
+    addition that leads there, however long the chain and however many results share it.
+    """
+    if _RECENT_XLA:
+        return lax.optimization_barrier(value)
+    return set_xla_metadata(_through_call(value), inlineable="false")
+
+
+computed_once.defjvps(lambda tangent, *_: tangent)

@@ -1,0 +1,80 @@
+"""Finds a plant or an observer by name: a built-in one, or one in a user's own Python file."""
+
+import hashlib
+import importlib
+import sys
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import TypeVar
+
+from study.errors import InputError, unknown_name
+
+Found = TypeVar("Found")
+
+_received: dict[str, bytes] = {}  # on a worker: the driver's files, by the driver's paths
+
+
+def find(what: str, name: str, built_in: Mapping[str, Found], kind: type[Found]) -> Found:
+    """`name` is a key of `built_in`, `path/to/file.py:attribute` or `module:attribute`."""
+    if ":" not in name:
+        if name not in built_in:
+            raise unknown_name(what, name, built_in)
+        return built_in[name]
+    found = _attribute(name, source_of(name))
+    if not isinstance(found, kind):
+        raise InputError(f"{what} '{name}' is not a study.{kind.__name__}")
+    return found
+
+
+def source_of(name: str) -> bytes | None:
+    """The text of the user's file or module that `name` refers to, if it refers to one."""
+    place, _, _ = name.rpartition(":")
+    if not place:
+        return None
+    if name in _received:
+        return _received[name]
+    path = Path(place if place.endswith(".py") else _import(place).__file__ or place)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def receive(sources: Mapping[str, bytes]) -> None:
+    """Lets a worker use files that exist only where the study was started."""
+    _received.update({name: text for name, text in sources.items() if ".py:" in name})
+
+
+@cache
+def _attribute(name: str, source: bytes) -> object:
+    """Cached, because compiled loops are cached by the identity of their plant and observer."""
+    place, _, attribute = name.rpartition(":")
+    module = _execute(place, source) if place.endswith(".py") else _import(place)
+    if not hasattr(module, attribute):
+        raise InputError(f"{place} defines no '{attribute}'")
+    found = getattr(module, attribute)
+    try:
+        return found() if isinstance(found, type) else found
+    except TypeError as error:
+        raise InputError(f"cannot make a {attribute}: {error}") from None
+
+
+@cache
+def _execute(path: str, source: bytes) -> ModuleType:
+    module = ModuleType(f"study_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
+    module.__file__ = path
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    try:
+        exec(compile(source, path, "exec"), module.__dict__)
+    except Exception as error:
+        raise InputError(f"{path} fails to load: {type(error).__name__}: {error}") from error
+    return module
+
+
+def _import(module: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(f"cannot import {module}: {error}") from None
