@@ -3,7 +3,9 @@
 import hashlib
 import importlib
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -13,7 +15,7 @@ from study.errors import InputError, unknown_name
 
 Found = TypeVar("Found")
 
-_received: dict[str, bytes] = {}  # on a worker: the driver's files, by the driver's paths
+_received: ContextVar[Mapping[str, bytes]] = ContextVar("received")
 
 
 def find(what: str, name: str, built_in: Mapping[str, Found], kind: type[Found]) -> Found:
@@ -33,8 +35,8 @@ def source_of(name: str) -> bytes | None:
     place, _, _ = name.rpartition(":")
     if not place:
         return None
-    if name in _received:
-        return _received[name]
+    if name in _received.get({}):
+        return _received.get()[name]
     path = Path(place if place.endswith(".py") else _import(place).__file__ or place)
     try:
         return path.read_bytes()
@@ -42,9 +44,14 @@ def source_of(name: str) -> bytes | None:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def receive(sources: Mapping[str, bytes]) -> None:
+@contextmanager
+def received(sources: Mapping[str, bytes]) -> Iterator[None]:
     """Lets a worker use files that exist only where the study was started."""
-    _received.update({name: text for name, text in sources.items() if ".py:" in name})
+    token = _received.set({name: text for name, text in sources.items() if ".py:" in name})
+    try:
+        yield
+    finally:
+        _received.reset(token)
 
 
 @cache

@@ -1,6 +1,8 @@
 """The base of every typed config section."""
 
 from collections.abc import Mapping
+from functools import reduce
+from operator import getitem
 from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -20,6 +22,18 @@ class Settings(BaseModel):
             return cls.model_validate(values)
         except ValidationError as error:
             raise InputError("\n".join(map(_describe, error.errors()[:5]))) from None
+
+    def plain(self, only: "type[Settings] | None" = None) -> dict[str, Any]:
+        """As JSON types; with `only`, just the keys of that base class."""
+        return self.model_dump(mode="json", include=set((only or type(self)).model_fields))
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A checked copy with some dotted keys set, such as `{"sweep.samples": 64}`."""
+        values = self.plain()
+        for key, value in changes.items():
+            *path, last = key.split(".")
+            reduce(getitem, path, values)[last] = value
+        return self.parse(values)
 
 
 def _describe(problem: Mapping[str, Any]) -> str:

@@ -2,9 +2,10 @@
 
 from study import plugins
 from study.plants.base import OperatingPoint, Plant
+from study.plants.drive import Drive
 from study.plants.fuel_cell import FuelCell
 
-PLANTS: dict[str, Plant] = {"fuel_cell": FuelCell()}
+PLANTS: dict[str, Plant] = {"fuel_cell": FuelCell(), "drive": Drive()}
 
 
 def find_plant(name: str) -> Plant:

@@ -29,7 +29,7 @@ def list_knobs(settings: RunSettings, plant: Plant, observer: Observer) -> dict[
         knobs[f"{name}_drift"] = Knob(drift, scenario.drift.get(name, 0.0), optional=True)
     for name, sensor in settings.sensors.items():
         for error, quantity in _sensor_errors(plant.signals[name]).items():
-            knobs[f"{name}_{error}"] = Knob(quantity, getattr(sensor, error), optional=True)
+            knobs[f"{name}_{error}"] = Knob(quantity, getattr(sensor, error) or 0.0, optional=True)
     for name, quantity in plant.states.items():
         initial_error = _share(f"initial error of {quantity.long_name}")
         knobs[f"{name}_initial_error"] = Knob(initial_error, scenario.initial_error.get(name, 0.0))

@@ -12,7 +12,7 @@ from study.simulation.settings import Scenario
 _PIECES_IN_LOAD_RANGE = 256  # u is not linear in the load, so a ramp is followed in pieces
 
 
-class Drive(NamedTuple):
+class Forcing(NamedTuple):
     """Piecewise linear in the step index. Row i holds from `starts[i]` until `starts[i + 1]`."""
 
     starts: Any  # (rows + 1,)
@@ -28,16 +28,16 @@ class Drive(NamedTuple):
         return row + (index + 1 >= self.starts[row + 1])
 
 
-def tabulate(starts: np.ndarray, values: np.ndarray, joined: bool) -> Drive:
+def tabulate(starts: np.ndarray, values: np.ndarray, joined: bool) -> Forcing:
     """Holds each row of values from its start, or with `joined` moves on to the next row."""
     slopes = np.zeros_like(values)
     if joined:
         slopes[:-1] = np.diff(values, axis=0) / np.diff(starts)[:, None]
     never = np.iinfo(np.int32).max
-    return Drive(np.append(starts, never).astype(np.int32), values, slopes)
+    return Forcing(np.append(starts, never).astype(np.int32), values, slopes)
 
 
-def feed_forward(plant: Plant, nominal: Any, scenario: Scenario) -> Drive:
+def feed_forward(plant: Plant, nominal: Any, scenario: Scenario) -> Forcing:
     """The controller commands the nominal equilibrium input for the present load."""
     load = scenario.load
     joined = load.kind != "steps"

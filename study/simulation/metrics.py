@@ -99,7 +99,9 @@ def score(tally: Tally, limits: Limits, now: Comparison, index: Scalar, scored: 
     )
 
 
-def finish(tally: Tally, limits: Limits, faulty: Scalar, steps: int, dt: float) -> dict[str, Scalar]:
+def finish(
+    tally: Tally, limits: Limits, faulty: Scalar, steps: int, dt: float
+) -> dict[str, Scalar]:
     """The metrics after `steps` samples. `faulty` says whether there was a fault to find."""
     xp = namespace(tally.square_sum)
 
@@ -129,7 +131,9 @@ def _stretch(since: Scalar, holds: Scalar, index: Scalar, length: Scalar) -> Sca
     return namespace(index).where(broken, index + 1.0, since)
 
 
-def judge(metrics: Mapping[str, np.ndarray], requirements: Mapping[str, float | None]) -> np.ndarray:
+def judge(
+    metrics: Mapping[str, np.ndarray], requirements: Mapping[str, float | None]
+) -> np.ndarray:
     """1 where the status is ok and every requirement holds, else 0. NaN fails."""
     met = [abs(metrics[name]) <= limit for name, limit in requirements.items() if limit is not None]
     return np.asarray(reduce(and_, met, metrics["status"] == Status.OK), dtype=float)

@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -14,11 +14,15 @@ MAX_STEPS = 2**31 - 1  # the noise generator counts steps in 32 bits
 class PlantSettings(Settings):
     name: str
     parameters: dict[str, float]
+    gains: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    spare_sensors: tuple[str, ...] = Field((), exclude=True)
+    """These two only feed the observers' config files."""
 
 
 class ObserverSettings(Settings):
     name: str
     gains: dict[str, float | tuple[float, ...] | tuple[tuple[float, ...], ...]]
+    extra_sensors: tuple[str, ...] = ()
 
 
 class Load(Settings):
@@ -87,7 +91,7 @@ class Scenario(Settings):
 class Sensor(Settings):
     """reading = quantise((1 + gain_error) × lagged signal + bias + noise)."""
 
-    noise: NonNegativeFloat = 0.0
+    noise: NonNegativeFloat | None = None  # unset: none in one run, `sweep.noise` in a study
     bias: float = 0.0
     gain_error: float = 0.0
     quantum: NonNegativeFloat = 0.0
@@ -126,3 +130,9 @@ class RunSettings(Settings):
     sensors: dict[str, Sensor]
     metrics: MetricSettings
     mismatch: dict[str, float] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _add_extra_sensors(self) -> Self:
+        for name in self.observer.extra_sensors:
+            self.sensors.setdefault(name, Sensor())
+        return self

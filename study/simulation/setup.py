@@ -11,7 +11,7 @@ from study.plants import Plant, find_plant
 from study.plants.coordinates import Coordinates, find_coordinates
 from study.quantity import Quantity
 from study.simulation.knobs import ONSET, Knob, list_knobs
-from study.simulation.loads import Drive, feed_forward
+from study.simulation.loads import Forcing, feed_forward
 from study.simulation.metrics import describe_metrics
 from study.simulation.settings import Fault, RunSettings
 
@@ -60,7 +60,7 @@ class Values(NamedTuple):
     nominal: Mapping[str, Scalar]  # the parameters that the observer believes in
     gains: Mapping[str, Any]
     initial_state: Vector
-    drive: Drive
+    forcing: Forcing
     windows: Windows
 
 
@@ -94,7 +94,7 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
         nominal=settings.plant.parameters,
         gains=settings.observer.gains,
         initial_state=tuple(map(float, plant.operating_point(nominal, scenario.load.values[0])[0])),
-        drive=feed_forward(plant, nominal, scenario),
+        forcing=feed_forward(plant, nominal, scenario),
         windows=_windows(settings, layout.estimated),
     )
     return Setup(layout, values, knobs)

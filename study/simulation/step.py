@@ -19,7 +19,7 @@ from study.simulation.setup import Layout, Values
 
 
 class State(NamedTuple):
-    row: Scalar  # of the drive table
+    row: Scalar  # of the forcing table
     plant: Vector
     lagged: dict[str, Scalar]
     in_range: Scalar
@@ -72,7 +72,7 @@ class Run:
             for name, value in zip(self.plant.states, initial, strict=True)
         )
         readings = self._read(signals, first)
-        reading = Reading(0.0, self.model.measured(readings), self._drive(first, first)[0])
+        reading = Reading(0.0, self.model.measured(readings), self._forcing(first, first)[0])
         observer = self.layout.observer.init(
             self.model, self.gains, reading, self.model.hidden(guess)
         )
@@ -85,7 +85,7 @@ class Run:
         """
         plant, limits, position = self.plant, self.limits, index.astype(jnp.float64)
         c = self._coefficients_at(position)
-        input, unknown = self._drive(state.row, index)
+        input, unknown = self._forcing(state.row, index)
         elapsed = (position - limits.onset) * self.dt
         size = self.magnitude * fault_shape(self.layout.fault, elapsed) if faulty else 0.0
         fault = tuple(size * share for share in limits.direction)
@@ -106,7 +106,7 @@ class Run:
 
         moved, lagged = self._integrate(c, state, input, unknown, fault)
         following = State(
-            row=self.values.drive.next_row(state.row, index),
+            row=self.values.forcing.next_row(state.row, index),
             plant=moved,
             lagged=lagged,
             in_range=state.in_range & plant.in_range(c, state.plant),
@@ -134,8 +134,8 @@ class Run:
             "status": jnp.where(finite, status, Status.DIVERGED.value).astype(jnp.int8),
         }
 
-    def _drive(self, row: Scalar, index: Scalar) -> tuple[Vector, Vector]:
-        both, inputs = self.values.drive.at(row, index), len(self.plant.inputs)
+    def _forcing(self, row: Scalar, index: Scalar) -> tuple[Vector, Vector]:
+        both, inputs = self.values.forcing.at(row, index), len(self.plant.inputs)
         return both[:inputs], both[inputs:]
 
     def _read(self, signals: Mapping[str, Scalar], index: Scalar) -> Vector:
@@ -176,7 +176,9 @@ class Run:
         return substep(0, carry) if substeps == 1 else lax.fori_loop(0, substeps, substep, carry)
 
 
-def name_estimates(model: CanonicalModel, reading: Reading, estimate: Estimate) -> dict[str, Scalar]:
+def name_estimates(
+    model: CanonicalModel, reading: Reading, estimate: Estimate
+) -> dict[str, Scalar]:
     """Each estimated signal by name."""
     plant = model.plant
     state = model.state(estimate.measured, estimate.hidden)

@@ -1,0 +1,11 @@
+# One single-core job for each worker, submitted as the work needs them.
+kind: slurm
+workers: 16 # the most jobs at once
+queue: null
+account: null
+walltime: "01:00:00"
+memory: 2GB
+interface: null # such as ib0
+tls: true
+prologue: [] # shell lines before the worker starts, such as "module load python"
+directives: [] # further lines for the job's header

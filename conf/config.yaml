@@ -1,0 +1,36 @@
+# docs/configuration.md explains every key. Values are in SI units.
+defaults:
+  - _self_
+  - plant: fuel_cell # brings its own scenario, sensors, tolerances, gains and limits
+  - observer: paper
+  - scenario: null
+  - sensors: null
+  - sweep: standard
+  - cluster: local
+  - bench: null
+
+out: null
+mismatch: {}
+dry_run: false
+require_pass_rate: null
+
+results: null
+sample: null
+magnitude: null
+seed: 0
+log: null
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  job:
+    chdir: false
+  help:
+    app_name: study
+    template: |
+      == Config groups (choose with group=option) ==
+
+      $APP_CONFIG_GROUPS
+      Set any key with key=value. `--cfg job` prints them all, `-m key=a,b` runs a job for each
+      value, and `--config-dir DIR` adds your own groups. `--hydra-help` lists the other flags.

@@ -1,0 +1,1 @@
+"""Hydra: config in, one library call, a short summary out."""

@@ -1,0 +1,97 @@
+"""Composes a typed config with Hydra, for the command line and for Python alike."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from hydra import compose, initialize_config_dir
+from hydra.core.global_hydra import GlobalHydra
+from hydra.errors import HydraException, MissingConfigException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from study.cli.overrides import for_hydra, quote
+from study.commands.config import Config
+from study.errors import InputError
+
+_PACKAGE = Path(__file__).parents[1]
+CONF = _PACKAGE / "conf" if (_PACKAGE / "conf/config.yaml").exists() else _PACKAGE.parent / "conf"
+
+
+def configure(
+    *overrides: str, config_dir: str | os.PathLike[str] | None = None, **keys: Any
+) -> Config:
+    """The config that the command line would give for the same overrides.
+
+    >>> configure("sweep.samples=128", observer="paper", out="outputs/first")
+    """
+    typed = [*overrides, *(f"{key}={_as_override(value)}" for key, value in keys.items())]
+    arguments = [for_hydra(override) for override in typed]
+    if config_dir is not None:
+        if not Path(config_dir).is_dir():
+            raise InputError(f"the config folder {config_dir} does not exist")
+        arguments.append(f"hydra.searchpath=[{quote(f'file://{Path(config_dir).resolve()}')}]")
+    with (
+        short_errors(),
+        _beside_any_other_hydra(),
+        initialize_config_dir(str(CONF), "study", "1.3"),
+    ):
+        raw = compose("config", arguments, return_hydra_config=True)
+        return to_config(raw, raw.hydra)
+
+
+def to_config(raw: DictConfig, hydra: Any) -> Config:
+    own = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
+    values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
+    folders = [Path(s.path) for s in hydra.runtime.config_sources if s.schema == "file"]
+    for group in ("plant", "observer"):
+        _locate_own_file(values.get(group), group, folders)
+    choices = (hydra.runtime.choices.get(group) for group in ("plant", "observer", "sweep"))
+    values.setdefault("label", "-".join(Path(choice).name for choice in choices if choice))
+    return Config.parse(values)
+
+
+@contextmanager
+def short_errors() -> Iterator[None]:
+    """Hydra's messages, without its search path and its advice on tracebacks."""
+    try:
+        yield
+    except MissingConfigException as error:
+        name = error.missing_cfg_file or ""
+        options = f"; there are: {', '.join(error.options)}" if error.options else ""
+        raise InputError(f"there is no config '{name}'{options}") from None
+    except (HydraException, OmegaConfBaseException, YAMLError, UnicodeDecodeError) as error:
+        lines = [line.strip() for line in f"{error}\n{error.__cause__ or ''}".splitlines()]
+        noise = ("See http", "full_key", "object_type", "reference_type", "To append", "Key '")
+        said = dict.fromkeys(line for line in lines if line and not line.startswith(noise))
+        raise InputError("\n".join(list(said)[:5]) or str(error)) from None
+
+
+@contextmanager
+def _beside_any_other_hydra() -> Iterator[None]:
+    """The caller may be a Hydra application itself."""
+    theirs, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None
+    try:
+        yield
+    finally:
+        GlobalHydra.instance().hydra = theirs
+
+
+def _locate_own_file(section: Any, group: str, config_folders: list[Path]) -> None:
+    """A Python file is looked for beside its YAML file, then in the config folder, then here."""
+    name = section.get("name") if isinstance(section, Mapping) else None
+    file, _, attribute = str(name).rpartition(":")
+    if file.endswith(".py"):
+        places = [place for folder in config_folders for place in (folder / group, folder)]
+        paths = [place / Path(file).expanduser() for place in (*places, Path())]
+        found = next((path for path in paths if path.is_file()), paths[-1])
+        section["name"] = f"{found.resolve()}:{attribute}"
+
+
+def _as_override(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_as_override, value))}]"
+    return "null" if value is None else str(value)

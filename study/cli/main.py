@@ -1,0 +1,91 @@
+"""The `study` command."""
+
+import shlex
+import signal
+import sys
+from collections.abc import Sequence
+from functools import partial
+from types import FrameType
+from typing import TYPE_CHECKING
+
+import study
+from study.errors import InputError, StudyError, unknown_name
+
+if TYPE_CHECKING:
+    from study.commands.config import Config
+
+COMMANDS = {
+    "run": "the Monte Carlo study; the same command again resumes it",
+    "simulate": "one run with every signal; nominal and noise-free unless told",
+    "replay": "one stored run again: results=DIR sample=I magnitude=M seed=S",
+}
+_RESUMABLE = ("run",)
+_SHORT_OF_PASS_RATE = 3
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds as Ctrl-C does."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if not arguments or arguments[0] in ("-h", "--help"):
+        print(_usage())
+        return 0 if arguments else 2
+    if arguments[0] == "--version":
+        print(f"fault-study {study.__version__}")
+        return 0
+    before = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        return _dispatch(arguments[0], arguments[1:])
+    except StudyError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt as stop:
+        kept = "Finished batches are stored. To resume" if arguments[0] in _RESUMABLE else "To redo"
+        print(f"Stopped. {kept}:\n  study {shlex.join(arguments)}", file=sys.stderr)
+        return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _dispatch(command: str, arguments: list[str]) -> int:
+    if command not in COMMANDS:
+        raise unknown_name("command", command, COMMANDS)
+    from study.cli.jobs import collect_jobs
+    from study.commands.preflight import preflight
+
+    if {"-h", "--help"} & set(arguments):
+        print(f"study {command}: {COMMANDS[command]}\n")
+    jobs = collect_jobs(command, arguments, partial(_run_job, command))
+    for config in jobs:
+        preflight(command, config)
+    statuses = [0]
+    for config in jobs:
+        if len(jobs) > 1:
+            print(f"\n== {config.folder(command).name}", flush=True)
+        statuses.append(_run_job(command, config))
+    return max(statuses)
+
+
+def _run_job(command: str, config: "Config") -> int:
+    outcome = getattr(study, command)(config)
+    print(outcome, flush=True)
+    return _SHORT_OF_PASS_RATE if outcome.falls_short else 0
+
+
+def _terminate(_number: int, _frame: FrameType | None) -> None:
+    raise _Terminated
+
+
+def _usage() -> str:
+    lines = [f"  {name:<12}{purpose}" for name, purpose in COMMANDS.items()]
+    return "\n".join(
+        [
+            "Monte Carlo robustness studies of fault observers.\n",
+            "usage: study COMMAND [group=option ...] [key=value ...] [-m] [--config-dir DIR]\n",
+            *lines,
+            "\nFor a first look: study run sweep=quick",
+            "For the config groups: study run --help",
+        ]
+    )

@@ -1,0 +1,19 @@
+"""Linearises a plant by central differences, for checks that must not wait for JAX."""
+
+from typing import Any
+
+import numpy as np
+
+from study.plants.base import OperatingPoint, Plant
+
+
+def state_jacobian(plant: Plant, c: Any, point: OperatingPoint) -> np.ndarray:
+    """∂x'/∂x of the healthy plant."""
+    state = np.array(point.state, dtype=float)
+
+    def rate(at: np.ndarray) -> np.ndarray:
+        return np.array(plant.healthy_derivative(c, tuple(at), point.input, point.unknown))
+
+    nudges = 1e-6 * np.maximum(np.abs(state), 1e-3)
+    differences = [rate(state + nudge) - rate(state - nudge) for nudge in np.diag(nudges)]
+    return np.column_stack(differences) / (2 * nudges)

@@ -1,0 +1,57 @@
+"""One run with every signal kept, as a dataset."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from study.errors import InputError
+from study.quantity import Quantity
+from study.simulation.batch import Batch, Recording, run_batch
+from study.simulation.metrics import judge
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Layout, Setup
+
+MAX_TRACE_STEPS = 20_000_000  # about 3 GB of signals
+TIME = Quantity("s", "time")
+
+
+def trace_run(
+    settings: RunSettings, setup: Setup, batch: Batch, lane: tuple[int, int, int] = (0, 0, 0)
+) -> tuple[xr.Dataset, dict[str, float]]:
+    """The signals and the metrics of the run at (sample, magnitude, seed) in a batch."""
+    layout = setup.layout
+    if layout.steps > MAX_TRACE_STEPS:
+        raise InputError(
+            f"a trace holds at most {MAX_TRACE_STEPS:,} samples, and this run has "
+            f"{layout.steps:,}; `study run` gives the metrics of a run of any length"
+        )
+    metrics, signals = run_batch(layout, setup.values, batch, Recording(every=1), lane)
+    metrics["passed"] = judge(metrics, settings.metrics.requirements)
+    time = np.arange(layout.steps) * layout.sample_time
+    return (
+        as_trace(layout, time, signals),
+        {name: metrics[name][lane].item() for name in layout.metrics},
+    )
+
+
+def as_trace(layout: Layout, time: np.ndarray, signals: Mapping[str, np.ndarray]) -> xr.Dataset:
+    described = describe_signals(layout)
+    return xr.Dataset(
+        {
+            name: ("time", signals[name], quantity.attributes)
+            for name, quantity in described.items()
+            if name in signals
+        },
+        coords={"time": ("time", time, TIME.attributes)},
+    )
+
+
+def describe_signals(layout: Layout) -> dict[str, Quantity]:
+    """Everything that a trace may hold."""
+    described = {}
+    for name, signal in layout.plant.signals.items():
+        described[name] = signal
+        for suffix in ("estimate", "reading"):
+            described[f"{name}_{suffix}"] = signal.named(f"{signal.long_name} {suffix}")
+    return described | {"gain": Quantity("1", "adaptive gain L")}

@@ -1,0 +1,1 @@
+"""Sampling, the plan of batches, the result store, and Dask."""

@@ -1,0 +1,100 @@
+"""What a worker does with a task."""
+
+import json
+import math
+import time
+from functools import lru_cache
+
+import numpy as np
+import xarray as xr
+
+from study import plugins, provenance
+from study.errors import InputError
+from study.simulation.batch import Batch, Recording, run_batch
+from study.simulation.metrics import judge
+from study.simulation.setup import Setup, prepare
+from study.simulation.trace import trace_run
+from study.sweep import plan
+from study.sweep.plan import Job, Plan, Result, Task
+from study.sweep.settings import StudySettings, SweepSettings
+
+_TILE_MAGNITUDES, _TILE_SEEDS = 6, 4  # more at once would leave the cache
+
+
+def compute(task: Task) -> Result:
+    began = time.perf_counter()
+    settings, setup = _open(task.job, tuple(task.draws))
+    sweep, layout = settings.sweep, setup.layout
+    estimates = tuple(f"{name}_estimate" for name in layout.plant.faults)
+    recording = Recording(plan.history_interval(layout.steps), estimates)
+    magnitude_tiles, seed_tiles = _tiles(sweep)
+    tiles = [
+        [
+            run_batch(layout, setup.values, _batch(sweep, task, magnitudes, seeds), recording)
+            for seeds in seed_tiles
+        ]
+        for magnitudes in magnitude_tiles
+    ]
+    wanted = np.s_[: task.count, : len(sweep.magnitudes)]
+    metrics = {
+        name: np.block([[found[name] for found, _ in row] for row in tiles])[wanted][
+            ..., : sweep.seeds
+        ]
+        for name in tiles[0][0][0]
+    }
+    metrics["passed"] = judge(metrics, settings.metrics.requirements)
+    history = {
+        name: np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1)[wanted]
+        for name in (estimates if task.first < plan.HISTORY_SAMPLES else ())
+    }
+    return Result(task.first, metrics, history, time.perf_counter() - began)
+
+
+def retrace(
+    study: Plan, sample: int, magnitude: int, seed: int
+) -> tuple[xr.Dataset, dict[str, float]]:
+    """One run again, with its signals. It runs in its own batch, so it rounds as it did there."""
+    task = study.task(sample // plan.BATCH_SAMPLES)
+    magnitude_tiles, seed_tiles = _tiles(study.sweep)
+    row, magnitude_lane = divmod(magnitude, magnitude_tiles.shape[1])
+    column, seed_lane = divmod(seed, seed_tiles.shape[1])
+    batch = _batch(study.sweep, task, magnitude_tiles[row], seed_tiles[column])
+    lane = (sample - task.first, magnitude_lane, seed_lane)
+    return trace_run(study.settings, study.setup, batch, lane)
+
+
+def _tiles(sweep: SweepSettings) -> tuple[np.ndarray, np.ndarray]:
+    """Indices of magnitudes and of seeds in rows of one length, so one compiled loop serves."""
+
+    def rows(count: int, longest: int) -> np.ndarray:
+        number = math.ceil(count / longest)
+        padded = np.arange(number * math.ceil(count / number))
+        return np.minimum(padded, count - 1).reshape(number, -1)
+
+    return rows(len(sweep.magnitudes), _TILE_MAGNITUDES), rows(sweep.seeds, _TILE_SEEDS)
+
+
+def _batch(sweep: SweepSettings, task: Task, magnitudes: np.ndarray, seeds: np.ndarray) -> Batch:
+    sizes = np.take(sweep.magnitudes, magnitudes)
+    return Batch(sweep.root_seed, task.noise, seeds, sizes, task.draws)
+
+
+@lru_cache(maxsize=4)
+def _open(job: Job, drawn: tuple[str, ...]) -> tuple[StudySettings, Setup]:
+    here = json.loads(plan.environment())
+    if different := [
+        f"{name} {here.get(name)}, not {wanted}"
+        for name, wanted in json.loads(job.environment).items()
+        if here.get(name) != wanted
+    ]:
+        raise InputError(f"a worker has {'; '.join(different)}: give both the same environment")
+    settings = StudySettings.parse(json.loads(job.settings))
+    with plugins.received(dict(job.sources)):
+        for name, text in job.sources:
+            try:
+                found = plugins.source_of(name)
+            except InputError as error:
+                raise InputError(f"a worker {error}; name it as a file instead") from None
+            if provenance.digest([found or b""]) != provenance.digest([text]):
+                raise InputError(f"a worker has another version of {name}")
+        return settings, prepare(plan.with_sweep_noise(settings), drawn)

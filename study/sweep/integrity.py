@@ -1,0 +1,83 @@
+"""Tells the samples that are stored whole from those that are missing or damaged."""
+
+import json
+import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from study.errors import InputError
+from study.provenance import FORMAT_VERSION
+from study.simulation.metrics import Status
+from study.sweep.layout import CHECKSUM
+
+
+def open_group(path: Path, writable: bool = False) -> zarr.Group:
+    """A writer reads each array's own metadata; a reader, the consolidated copy of all."""
+    try:
+        group = zarr.open_group(
+            path, mode="r+" if writable else "r", use_consolidated=False if writable else None
+        )
+        version = group.attrs["format_version"]
+        json.loads(str(group.attrs["config"]))
+        if version == FORMAT_VERSION:
+            arrays_of(group)[CHECKSUM]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is not a study's store, or its metadata is damaged") from error
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}: upgrade fault-study to open it")
+    return group
+
+
+def arrays_of(group: zarr.Group) -> dict[str, zarr.Array]:
+    members = group.members(max_depth=1)
+    return {name: array for name, array in sorted(members) if isinstance(array, zarr.Array)}
+
+
+def dimensions_of(array: zarr.Array) -> tuple[str, ...]:
+    return array.metadata.dimension_names  # type: ignore[union-attr, return-value]
+
+
+def covered(arrays: Mapping[str, zarr.Array]) -> list[str]:
+    """What a sample's checksum covers: every array along `sample` but the coordinate."""
+    return [
+        name
+        for name, array in arrays.items()
+        if dimensions_of(array)[0] == "sample" and name.split("/")[-1] not in ("sample", CHECKSUM)
+    ]
+
+
+def read_rows(array: zarr.Array, start: int, stop: int) -> tuple[np.ndarray, list[int]]:
+    """The rows, with the fill value for each chunk that cannot be decoded; and those chunks."""
+    stop, size = min(stop, array.shape[0]), array.chunks[0]
+    rows = np.full((max(stop - start, 0), *array.shape[1:]), array.fill_value, array.dtype)
+    damaged = []
+    for chunk in range(start // size, -(-stop // size) if len(rows) else 0):
+        first, last = max(start, chunk * size), min(stop, (chunk + 1) * size)
+        try:
+            rows[first - start : last - start] = array[first:last]
+        except OSError:
+            raise
+        except Exception:  # each codec has errors of its own
+            damaged.append(chunk)
+    return rows, damaged
+
+
+def checksums(blocks: Iterable[np.ndarray], count: int) -> np.ndarray:
+    """The CRC-32 of each of `count` rows, through all the blocks that are long enough."""
+    sums = [0] * count
+    for block in blocks:
+        rows = np.ascontiguousarray(block, block.dtype.newbyteorder("<"))
+        for index in range(len(rows)):
+            sums[index] = zlib.crc32(rows[index : index + 1].data, sums[index])
+    return np.array(sums, dtype=np.uint32)
+
+
+def whole_samples(blocks: Mapping[str, np.ndarray], names: list[str]) -> np.ndarray:
+    """Which rows were run, and still match their checksum."""
+    ran = (blocks["status"] != Status.NOT_RUN).all(axis=(1, 2))
+    if not ran.any():
+        return ran
+    return ran & (checksums((blocks[name] for name in names), len(ran)) == blocks[CHECKSUM])

@@ -1,0 +1,114 @@
+"""Hands tasks to Dask, a bounded number at a time, and gives back results as they end."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any, Self
+
+from study.errors import InputError, StudyError
+from study.sweep.plan import Result, Task, Tasks
+from study.sweep.settings import ClusterSettings
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_TASKS_A_WORKER = 4  # enough that no worker waits while the driver writes
+_ATTEMPTS = 3  # Dask itself tries each attempt on several workers
+_POLL_SECONDS = 1.0
+
+
+def run_task(task: Task) -> Result:
+    """Imports JAX only where a task runs, and so not in the driver or the scheduler."""
+    from study.sweep.compute import compute
+
+    return compute(task)
+
+
+class Pool:
+    """The workers of one command. They start with the first task, and stop on exit.
+
+    A user's own `client` is used as it is, and left open.
+    """
+
+    def __init__(self, cluster: ClusterSettings, client: "Client | None" = None) -> None:
+        self._cluster, self._client = cluster, client
+        self._stack = ExitStack()
+        self._tend: Callable[[], None] = lambda: None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._stack.close()
+
+    def run(self, tasks: Tasks) -> Iterator[list[Result]]:
+        """Yields all the results that have ended since the last yield; now and then, none."""
+        if self._client is None and self._cluster.kind == "inline":
+            return ([run_task(task)] for task in tasks.remaining)
+        if self._client is None:
+            from study.sweep.clusters import connect
+
+            self._client, self._tend = connect(self._cluster, tasks.total, self._stack)
+        return self._run_on(self._client, tasks.remaining)
+
+    def _run_on(self, client: "Client", tasks: Iterator[Task]) -> Iterator[list[Result]]:
+        ended: SimpleQueue[Future] = SimpleQueue()
+        running: dict[Future, Task] = {}
+        losses: Counter[int] = Counter()
+
+        def submit(some: list[Task]) -> None:
+            for future, task in zip(client.map(run_task, some, pure=False), some, strict=True):
+                running[future] = task
+                future.add_done_callback(ended.put)
+
+        def top_up() -> None:
+            workers = max(self._cluster.workers or 1, sum(client.nthreads().values()))
+            if some := list(islice(tasks, max(_TASKS_A_WORKER * workers - len(running), 0))):
+                submit(some)
+
+        try:
+            top_up()
+            while running:
+                futures = _drain(ended)
+                self._tend()
+                finished = [future for future in futures if future.status == "finished"]
+                results = client.gather(finished, errors="skip")
+                stored = {result.first for result in results}
+                lost = [(f, task) for f in futures if (task := running.pop(f)).first not in stored]
+                if not lost:
+                    top_up()
+                yield results
+                for future, task in lost:
+                    losses[task.first] += 1
+                    _raise_unless_worth_retrying(future, losses[task.first])
+                    submit([task])
+        except OSError as error:
+            raise StudyError(f"lost the connection to the Dask scheduler: {error}") from None
+        finally:
+            for future in running:
+                future.release()
+
+
+def _drain(queue: SimpleQueue) -> list:
+    try:
+        first = queue.get(timeout=_POLL_SECONDS)
+    except Empty:
+        return []
+    return [first, *(queue.get() for _ in range(queue.qsize()))]
+
+
+def _raise_unless_worth_retrying(future: "Future", losses: int) -> None:
+    from distributed import KilledWorker
+
+    if future.status == "cancelled":
+        raise StudyError("the Dask scheduler cancelled a batch, or is gone")
+    error = future.exception() if future.status == "error" else None
+    causes = (error, getattr(error, "__cause__", None))
+    if missing := next((cause for cause in causes if isinstance(cause, ImportError)), None):
+        raise InputError(f"the cluster lacks a package: {missing}. Give it this environment")
+    if error is not None and not isinstance(error, KilledWorker):
+        raise error
+    if losses >= _ATTEMPTS:
+        raise StudyError("workers keep dying on one batch: check their memory and wall time")

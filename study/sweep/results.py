@@ -1,0 +1,75 @@
+"""Reads a study's results, finished or not."""
+
+import json
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from study.errors import InputError
+from study.sweep import integrity
+from study.sweep.layout import CHECKSUM, HISTORY
+from study.sweep.settings import StudySettings
+from study.sweep.store import STORE_NAME
+
+
+def open_results(path: str | PathLike[str], history: bool = False) -> xr.Dataset:
+    """A study's metrics and draws in memory; or with `history`, its fault estimates over time.
+
+    `path` is the study's folder or its store. Unlike `xarray.open_zarr`, this checks each sample
+    against its checksum, and shows one that fails as not run. The attribute `missing_runs`
+    counts the runs without a result.
+    """
+    group = integrity.open_group(find_store(path))
+    arrays = integrity.arrays_of(group)
+    settings = StudySettings.parse(json.loads(str(group.attrs["config"])))
+    count, covered = settings.sweep.samples, integrity.covered(arrays)
+    blocks = {
+        name: integrity.read_rows(array, 0, count if name in covered else array.shape[0])[0]
+        for name, array in arrays.items()
+    }
+    blocks[CHECKSUM] = blocks[CHECKSUM][:count]
+    missing = ~integrity.whole_samples(blocks, covered)
+    for name in covered:
+        if blocks[name].ndim > 1:
+            blocks[name][missing[: len(blocks[name])]] = arrays[name].fill_value
+
+    prefix = f"{HISTORY}/" if history else ""
+    found = {name: rows for name, rows in blocks.items() if name.rpartition("/")[0] == prefix[:-1]}
+    found.pop(CHECKSUM, None)
+    # These follow from the config, so damage to them does no harm.
+    found[f"{prefix}sample"] = np.arange(count)[: len(found[f"{prefix}sample"])]
+    found[f"{prefix}magnitude"] = np.array(settings.sweep.magnitudes)
+    if not history:
+        found["seed"] = np.arange(settings.sweep.seeds)
+    return xr.Dataset(
+        {
+            name.removeprefix(prefix): (
+                integrity.dimensions_of(arrays[name]),
+                rows,
+                dict(arrays[name].attrs),
+            )
+            for name, rows in found.items()
+        },
+        attrs={**group.attrs, "missing_runs": int(missing.sum()) * settings.sweep.runs_a_sample},
+    )
+
+
+def find_store(path: str | PathLike[str]) -> Path:
+    folder = Path(path).expanduser()
+    if (folder / STORE_NAME).is_dir():
+        return folder / STORE_NAME
+    if (folder / "zarr.json").is_file():
+        return folder
+    problem = f"holds no {STORE_NAME}" if folder.is_dir() else "is not a folder"
+    raise InputError(f"{folder} {problem}")
+
+
+def settings_of(results: xr.Dataset) -> StudySettings:
+    return StudySettings.parse(json.loads(results.attrs["config"]))
+
+
+def drawn_in(results: xr.Dataset) -> list[str]:
+    """The names of the dispersed quantities."""
+    return [str(name) for name, variable in results.items() if "nominal" in variable.attrs]

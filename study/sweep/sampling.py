@@ -1,0 +1,134 @@
+"""Draws each sample's knobs from (root seed, sample index) alone."""
+
+import warnings
+import zlib
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from study.errors import InputError, unknown_name
+from study.simulation.knobs import Knob
+from study.sweep.settings import Dispersion, SweepSettings
+
+Draws: TypeAlias = dict[str, np.ndarray]
+Quantile: TypeAlias = Callable[[np.ndarray], np.ndarray]
+
+_EDGE = 1e-12  # keeps a design's points off 0 and 1, where a normal quantile is infinite
+
+
+def dispersed(sweep: SweepSettings) -> list[str]:
+    """The knobs that a sweep draws, in a fixed order."""
+    spreads = {**sweep.tolerances, **_offsets(sweep)}
+    return sorted({name for name, spread in spreads.items() if spread} | set(sweep.dispersions))
+
+
+def draw(sweep: SweepSettings, knobs: Mapping[str, Knob]) -> Draws:
+    """A value of each dispersed knob for each sample."""
+    names = dispersed(sweep)
+    return from_unit_cube(sweep, knobs, _correlate(sweep, names, _design(sweep, names)))
+
+
+def from_unit_cube(sweep: SweepSettings, knobs: Mapping[str, Knob], points: np.ndarray) -> Draws:
+    """Knob values at given quantiles, a row for each sample and a column for each knob."""
+    for name in {**sweep.tolerances, **_offsets(sweep), **sweep.dispersions}:
+        if name not in knobs:
+            raise unknown_name("quantity to disperse", name, knobs)
+    draws = {}
+    for name, shares in zip(dispersed(sweep), np.clip(points, _EDGE, 1 - _EDGE).T, strict=True):
+        centre = knobs[name].value
+        values = _quantile(sweep, name, centre)(shares)
+        draws[name] = values if sweep.scale == 1 else centre + sweep.scale * (values - centre)
+        knobs[name].quantity.check(f"every draw of {name}", draws[name])
+    return draws
+
+
+def noise_indices(sweep: SweepSettings, samples: np.ndarray) -> np.ndarray:
+    """Which noise each sample gets. The points of one Saltelli block are compared, so share it."""
+    return samples // (len(dispersed(sweep)) + 2) if sweep.design == "saltelli" else samples
+
+
+def _offsets(sweep: SweepSettings) -> dict[str, float]:
+    drifts = {f"{name}_drift": size for name, size in sweep.drifts.items() if sweep.drift}
+    return {**drifts, **sweep.offsets}
+
+
+def _quantile(sweep: SweepSettings, name: str, centre: float) -> Quantile:
+    dispersion, offset = sweep.dispersions.get(name), _offsets(sweep).get(name, 0.0)
+    tolerance = 0.0 if dispersion else sweep.tolerances.get(name, 0.0)
+    if centre == 0 and (tolerance or (dispersion and dispersion.relative)):
+        raise InputError(
+            f"{name} is 0, so a relative spread would do nothing: use sweep.offsets.{name}"
+        )
+    if dispersion is None:
+        return lambda share: centre + (abs(centre) * tolerance + offset) * (2 * share - 1)
+    factor = centre if dispersion.relative else 1.0
+    return lambda share: factor * _invert(dispersion, share)
+
+
+def _invert(d: Dispersion, share: np.ndarray) -> np.ndarray:
+    from scipy import stats
+
+    if d.values is not None:
+        return np.sort(d.values)[(share * len(d.values)).astype(int)]
+    if d.median is not None:
+        return stats.lognorm.ppf(share, d.sigma, scale=d.median)
+    if d.low is None or d.high is None:
+        return stats.norm.ppf(share, d.mean, d.std)
+    if d.mean is None or d.std is None:
+        return stats.uniform.ppf(share, d.low, d.high - d.low)
+    bounds = (d.low - d.mean) / d.std, (d.high - d.mean) / d.std
+    return stats.truncnorm.ppf(share, *bounds, d.mean, d.std)
+
+
+def _design(sweep: SweepSettings, names: list[str]) -> np.ndarray:
+    """Points in the unit cube. Only a Latin hypercube's depend on how many there are."""
+    count, size = sweep.samples, len(names)
+    if not names:
+        return np.empty((count, 0))
+    if sweep.design == "random":
+        # A stream for each name: dispersing one more knob leaves the others' draws as they were.
+        seeds = ([sweep.root_seed, zlib.crc32(name.encode())] for name in names)
+        return np.column_stack([np.random.default_rng(seed).random(count) for seed in seeds])
+
+    from scipy.stats import qmc
+
+    random = np.random.default_rng(sweep.root_seed)
+    if sweep.design == "latin_hypercube":
+        return qmc.LatinHypercube(size, rng=random).random(count)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # the docs say so instead
+        if sweep.design == "sobol":
+            return qmc.Sobol(size, rng=random).random(count)
+        both = qmc.Sobol(2 * size, rng=random).random(-(-count // (size + 2)))
+    # Each block is A, B, and then A with one column at a time taken from B.
+    from_b = np.vstack([np.zeros(size), np.ones(size), np.eye(size)]).astype(bool)
+    return np.where(from_b, both[:, None, size:], both[:, None, :size]).reshape(-1, size)[:count]
+
+
+def _correlate(sweep: SweepSettings, names: list[str], points: np.ndarray) -> np.ndarray:
+    """A Gaussian copula, which keeps each knob's own distribution."""
+    if not sweep.correlations:
+        return points
+    if sweep.design == "saltelli":
+        raise InputError("Sobol indices need independent draws: remove sweep.correlations")
+    linked = sorted({name for first, second, _ in sweep.correlations for name in (first, second)})
+    for name in linked:
+        if name not in names:
+            raise unknown_name("dispersed quantity in sweep.correlations", name, names)
+    matrix = np.eye(len(linked))
+    for first, second, correlation in sweep.correlations:
+        if first == second:
+            raise InputError(f"sweep.correlations pairs {first} with itself")
+        i, j = linked.index(first), linked.index(second)
+        matrix[i, j] = matrix[j, i] = correlation
+    try:
+        factor = np.linalg.cholesky(matrix)
+    except np.linalg.LinAlgError:
+        raise InputError("sweep.correlations contradict one another") from None
+    columns = [names.index(name) for name in linked]
+    scores = ndtri(np.clip(points[:, columns], _EDGE, 1 - _EDGE))
+    # Not a matrix product, whose rounding may depend on the number of rows.
+    points[:, columns] = ndtr(sum(np.outer(scores[:, i], factor[:, i]) for i in range(len(linked))))
+    return points
