@@ -15,5 +15,6 @@ def state_jacobian(plant: Plant, c: Any, point: OperatingPoint) -> np.ndarray:
         return np.array(plant.healthy_derivative(c, tuple(at), point.input, point.unknown))
 
     nudges = 1e-6 * np.maximum(np.abs(state), 1e-3)
+    state += 3 * nudges  # off any jump right at the point, such as dry friction at rest
     differences = [rate(state + nudge) - rate(state - nudge) for nudge in np.diag(nudges)]
     return np.column_stack(differences) / (2 * nudges)
