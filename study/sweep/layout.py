@@ -65,13 +65,13 @@ def variables(plan: Plan) -> dict[str, Variable]:
     found[f"{HISTORY}/magnitude"] = magnitude
     found[f"{HISTORY}/time"] = known("time", Quantity("s", "time"), time)
     rest = (len(sweep.magnitudes), len(time))
-    for name, fault in layout.plant.faults.items():
+    for position, (name, fault) in enumerate(layout.plant.faults.items()):
         found[f"{HISTORY}/{name}_estimate"] = Variable(
             ("sample", "magnitude", "time"),
             (kept, *rest),
             (BATCH_SAMPLES, *rest),
             "float32",
             np.nan,
-            fault.named(f"{fault.long_name} estimate").attributes,
+            fault.named(f"{fault.long_name} estimate").attributes | {"position": position},
         )
     return found

@@ -47,16 +47,18 @@ class Result(NamedTuple):
 
 
 class Plan:
-    """A checked study with its draws. `draws` replaces the sweep's own, as a search needs."""
+    """A checked study with its draws. A search gives its own draws, and which noise each gets."""
 
-    def __init__(self, settings: StudySettings, draws: Draws | None = None) -> None:
+    def __init__(
+        self, settings: StudySettings, draws: Draws | None = None, noise: np.ndarray | None = None
+    ) -> None:
         self.settings = StudySettings.parse(settings.plain(StudySettings))
         self.sweep = sweep = settings.sweep
         self.setup = check_study(self.settings, dispersed(sweep) if draws is None else list(draws))
         self.draws = draw(sweep, self.setup.knobs) if draws is None else draws
         if ONSET in self.draws:
             check_onset(settings, self.draws[ONSET].max())
-        self.noise = noise_indices(sweep, np.arange(sweep.samples))
+        self.noise = noise_indices(sweep, np.arange(sweep.samples)) if noise is None else noise
         self.job = Job(json.dumps(self.settings.plain()), own_sources(settings), environment())
 
     @property

@@ -16,6 +16,7 @@ Draws: TypeAlias = dict[str, np.ndarray]
 Quantile: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
 _EDGE = 1e-12  # keeps a design's points off 0 and 1, where a normal quantile is infinite
+_WITHOUT_ENDS = ("normal", "log_normal")
 
 
 def dispersed(sweep: SweepSettings) -> list[str]:
@@ -27,10 +28,20 @@ def dispersed(sweep: SweepSettings) -> list[str]:
 def draw(sweep: SweepSettings, knobs: Mapping[str, Knob]) -> Draws:
     """A value of each dispersed knob for each sample."""
     names = dispersed(sweep)
-    return from_unit_cube(sweep, knobs, _correlate(sweep, names, _design(sweep, names)))
+    return _from_unit_cube(sweep, knobs, _correlate(sweep, names, _design(sweep, names)))
 
 
-def from_unit_cube(sweep: SweepSettings, knobs: Mapping[str, Knob], points: np.ndarray) -> Draws:
+def box_of(sweep: SweepSettings, knobs: Mapping[str, Knob], levels: int) -> Draws:
+    """Values of each knob from one end of its range to the other: ±3 σ where it has no ends."""
+    endless = [
+        name in sweep.dispersions and sweep.dispersions[name].distribution in _WITHOUT_ENDS
+        for name in dispersed(sweep)
+    ]
+    bounded, scores = np.linspace(0, 1, levels)[:, None], np.linspace(-3, 3, levels)[:, None]
+    return _from_unit_cube(sweep, knobs, np.where(endless, ndtr(scores), bounded))
+
+
+def _from_unit_cube(sweep: SweepSettings, knobs: Mapping[str, Knob], points: np.ndarray) -> Draws:
     """Knob values at given quantiles, a row for each sample and a column for each knob."""
     for name in {**sweep.tolerances, **_offsets(sweep), **sweep.dispersions}:
         if name not in knobs:
@@ -46,6 +57,8 @@ def from_unit_cube(sweep: SweepSettings, knobs: Mapping[str, Knob], points: np.n
 
 def noise_indices(sweep: SweepSettings, samples: np.ndarray) -> np.ndarray:
     """Which noise each sample gets. The points of one Saltelli block are compared, so share it."""
+    if sweep.noise_of_sample is not None:
+        return np.full_like(samples, sweep.noise_of_sample)
     return samples // (len(dispersed(sweep)) + 2) if sweep.design == "saltelli" else samples
 
 

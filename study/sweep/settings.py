@@ -57,6 +57,7 @@ class SweepSettings(Settings):
     correlations: tuple[tuple[str, str, Annotated[float, Field(gt=-1, lt=1)]], ...] = ()
     scale: NonNegativeFloat = 1.0
     noise: dict[str, NonNegativeFloat] = Field(default_factory=dict)
+    noise_of_sample: Annotated[int, Field(ge=0, lt=2**32)] | None = None  # for every sample
 
     @property
     def shape(self) -> tuple[int, int, int]:

@@ -1,0 +1,1 @@
+"""Datasets in, datasets out: statistics, sensitivity, margins, tuning."""

@@ -1,0 +1,50 @@
+"""Differences between two studies, sample by sample."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import stats
+
+from study.analysis.confidence import median_interval
+from study.analysis.runs import badness, finished, per_sample
+from study.sweep.results import drawn_in, settings_of
+
+_COMPARED = ("fault_rmse", "fault_convergence_time")
+
+
+def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> dict[str, Any]:
+    """`other` less `base`, on the runs that both have. Each sample counts once, by its worst run.
+
+    Studies are paired if they ran the same units with the same noise. If not, there is a reason
+    in place of the differences.
+    """
+    first, second = settings_of(base), settings_of(other)
+    base, other = xr.align(finished(base), finished(other), join="inner")
+    shared = set(drawn_in(base)) & set(drawn_in(other))
+    reasons = {
+        "their plants differ": first.plant.name != second.plant.name,
+        "their root seeds differ": first.sweep.root_seed != second.sweep.root_seed,
+        "they have no run in common": not base["status"].size,
+        "their draws differ": any(not base[name].equals(other[name]) for name in shared),
+    }
+    if reason := next((text for text, holds in reasons.items() if holds), None):
+        return {"paired": False, "reason": reason}
+
+    before, after = (per_sample(runs["passed"] == 1).all(axis=1) for runs in (base, other))
+    gained, lost = int((after & ~before).sum()), int((before & ~after).sum())
+    found = {
+        "paired": True,
+        "samples": len(before),
+        "pass_rate_difference": float(other["passed"].mean() - base["passed"].mean()),
+        "samples_gained": gained,
+        "samples_lost": lost,
+        "p_value": stats.binomtest(gained, gained + lost).pvalue if gained + lost else 1.0,
+    }
+    for metric in _COMPARED:
+        old, new = (per_sample(badness(runs, metric)).max(axis=1) for runs in (base, other))
+        change = np.subtract(new, old, out=np.zeros_like(new), where=new != old)
+        low, high = median_interval(change, confidence)
+        middle = np.quantile(change, 0.5, method="inverted_cdf")
+        found[metric] = {"median": float(middle), "low": low, "high": high}
+    return found

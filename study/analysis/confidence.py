@@ -1,0 +1,61 @@
+"""Exact intervals and distribution-free bounds, for independent samples."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from study.errors import InputError
+
+NOT_ENOUGH = "not enough samples"
+
+
+class Rate(NamedTuple):
+    rate: float
+    low: float
+    high: float
+    hits: int
+    samples: int
+
+
+class Bound(NamedTuple):
+    value: float  # NaN where there is none
+    note: str | None  # why there is none
+    samples_needed: int
+
+
+def binomial_interval(hits: int, samples: int, confidence: float = 0.95) -> Rate:
+    """A rate with its two-sided Clopper–Pearson interval, which covers at least as claimed."""
+    if samples == 0:
+        return Rate(math.nan, math.nan, math.nan, 0, 0)
+    low, high = stats.binomtest(hits, samples).proportion_ci(confidence, method="exact")
+    return Rate(hits / samples, float(low), float(high), hits, samples)
+
+
+def samples_needed(coverage: float = 0.95, confidence: float = 0.95) -> int:
+    """The fewest samples whose largest lies above `coverage` of all units (Wilks)."""
+    if not (0 < coverage < 1 and 0 < confidence < 1):
+        raise InputError("coverage and confidence must lie between 0 and 1")
+    return math.ceil(math.log1p(-confidence) / math.log(coverage) - 1e-9)
+
+
+def tolerance_bound(values: ArrayLike, coverage: float = 0.95, confidence: float = 0.95) -> Bound:
+    """A value that `coverage` of all units stay at or below. NaN counts as the worst value."""
+    ordered, needed = np.sort(np.ravel(values)), samples_needed(coverage, confidence)
+    if len(ordered) < needed:
+        return Bound(math.nan, NOT_ENOUGH, needed)
+    # The k-th smallest is high enough unless k or more samples fall below the quantile.
+    below = int(stats.binom.ppf(confidence, len(ordered), coverage))
+    value = float(ordered[min(below, len(ordered) - 1)])
+    if not math.isfinite(value):
+        return Bound(math.nan, "too many runs have no value", needed)
+    return Bound(value, None, needed)
+
+
+def median_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[float, float]:
+    """The two-sided interval of the sign test; NaN if there are too few values for one."""
+    ordered = np.sort(np.ravel(values))
+    rank = int(stats.binom.ppf((1 - confidence) / 2, len(ordered), 0.5))
+    return (float(ordered[rank - 1]), float(ordered[-rank])) if rank else (math.nan, math.nan)

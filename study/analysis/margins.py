@@ -1,0 +1,172 @@
+"""How much an observer can take: the widest tolerances, the worst unit, the smallest fault."""
+
+import math
+from collections.abc import Callable
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveFloat, PositiveInt
+
+from study.analysis.runs import badness, detections, false_alarms, per_sample
+from study.errors import InputError
+from study.settings import Settings, Share
+from study.sweep.plan import Plan
+from study.sweep.sampling import box_of
+from study.sweep.settings import StudySettings
+
+Evaluate: TypeAlias = Callable[[Plan], xr.Dataset]
+
+_PRECISION = 1.05  # searches stop once their bracket is within this factor
+_LEVELS = 5  # values of each quantity that the search for the worst unit tries
+_ROUNDS = 8
+
+
+class MarginSettings(Settings):
+    pass_rate: Share = 0.95
+    detection_rate: Share = 0.95
+    false_alarm_rate: Annotated[float, Field(ge=0, lt=1)] = 0.01
+    metric: str = "fault_rmse"
+    samples: PositiveInt = 256  # of the searches, if the sweep has as many
+    largest_scale: Annotated[float, Field(ge=1)] = 16.0
+    thresholds: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)] | None = None
+
+
+def largest_scale(
+    settings: StudySettings, wanted: MarginSettings, evaluate: Evaluate
+) -> dict[str, Any]:
+    """The largest factor on all spreads at which the pass rate holds; noise stays as it is."""
+    tried: dict[float, float] = {}
+
+    def holds(scale: float) -> bool:
+        try:
+            plan = Plan(settings.changed({"sweep.scale": settings.sweep.scale * scale}))
+        except InputError:  # so wide that a draw is not physical
+            return False
+        tried[scale] = float(evaluate(plan)["passed"].mean())
+        return tried[scale] >= wanted.pass_rate
+
+    scale: float | None
+    if holds(1.0):
+        top = wanted.largest_scale
+        scale = top if holds(top) else _boundary(holds, 1.0, top)
+    elif holds(smallest := 2.0**-10):
+        scale = _boundary(holds, smallest, 1.0)
+    else:
+        scale = 0.0 if holds(0.0) else None
+    return {
+        "scale": scale,
+        "at_search_limit": scale == wanted.largest_scale,
+        "curve": [{"scale": at, "pass_rate": tried[at]} for at in sorted(tried)],
+    }
+
+
+def worst_unit(plan: Plan, metric: str, evaluate: Evaluate) -> tuple[StudySettings, float]:
+    """A study of the one worst unit in the tolerance box; and the worst value of the sweep.
+
+    From the sweep's worst sample, and with its noise, each round tries every quantity at several
+    levels, and then all the best moves at once. That is a local search: worse units may exist.
+    """
+
+    def score(candidates: Plan) -> np.ndarray:
+        return per_sample(badness(evaluate(candidates), metric)).max(axis=1)
+
+    names, sampled = list(plan.draws), score(plan)
+    start = int(sampled.argmax())
+    same_noise = plan.settings.changed({"sweep.noise_of_sample": int(plan.noise[start])})
+
+    def score_points(points: np.ndarray) -> np.ndarray:
+        settings = same_noise.changed({"sweep.samples": len(points)})
+        return score(Plan(settings, dict(zip(names, points.T, strict=True))))
+
+    levels = box_of(plan.sweep, plan.setup.knobs, _LEVELS)
+    point, worst = np.array([plan.draws[name][start] for name in names]), sampled[start]
+    for _ in range(_ROUNDS if names else 0):
+        moves = np.tile(point, (len(names), _LEVELS, 1))
+        for index, name in enumerate(names):
+            moves[index, :, index] = levels[name]
+        scores = score_points(moves.reshape(-1, len(names))).reshape(len(names), _LEVELS)
+        if scores.max() <= worst:
+            break
+        best_moves = moves[np.arange(len(names)), scores.argmax(axis=1)]
+        together = np.where(scores.max(axis=1) > worst, best_moves.diagonal(), point)
+        options = np.vstack([best_moves, together])
+        values = np.append(scores.max(axis=1), score_points(together[None]))
+        point, worst = options[values.argmax()], values.max()
+
+    fixed = {
+        name: {"distribution": "list", "values": [value]}
+        for name, value in zip(names, point.tolist(), strict=True)
+    }
+    one = {"samples": 1, "design": "random", "scale": 1.0, "dispersions": fixed, "correlations": []}
+    return same_noise.changed({f"sweep.{key}": one[key] for key in one}), float(sampled[start])
+
+
+def smallest_fault(
+    settings: StudySettings, wanted: MarginSettings, evaluate: Evaluate
+) -> dict[str, Any]:
+    """The lowest alarm threshold that is quiet enough, and the smallest fault that it detects."""
+    sizes = [size for size in settings.sweep.magnitudes if size] or [
+        settings.scenario.fault.magnitude or settings.metrics.alarm.threshold
+    ]
+    curve: dict[float, dict[str, Any]] = {}
+
+    def rates(threshold: float, magnitudes: list[float]) -> tuple[float, np.ndarray]:
+        changes = {"metrics.alarm.threshold": threshold, "sweep.magnitudes": [0.0, *magnitudes]}
+        results = evaluate(Plan(settings.changed(changes)))
+        found = detections(results).mean(("sample", "seed")).values[1:]
+        return float(false_alarms(results).isel(magnitude=0).mean()), found
+
+    def quiet(threshold: float) -> bool:
+        false, found = rates(threshold, sizes)
+        curve[threshold] = {"false_alarm_rate": false, "detection_rates": found}
+        return false <= wanted.false_alarm_rate
+
+    usual = settings.metrics.alarm.threshold
+    grid = sorted(wanted.thresholds or usual * 4.0 ** np.arange(-2, 4))
+    are_quiet = [quiet(float(threshold)) for threshold in grid]
+    threshold = size = None
+    if any(are_quiet):
+        first = are_quiet.index(True)
+        threshold = float(grid[first])
+        if first and not wanted.thresholds:
+            threshold = _boundary(quiet, threshold, float(grid[first - 1]))
+        fault = next(iter(Plan(settings).setup.layout.plant.faults.values()))
+        sign = math.copysign(1.0, sizes[0])
+        largest = min(8 * threshold, fault.high if sign > 0 else -fault.low)
+
+        def detected(candidates: np.ndarray) -> np.ndarray:
+            return rates(threshold, (sign * candidates).tolist())[1] >= wanted.detection_rate
+
+        size = _first_that_holds(detected, largest / 64, largest, len(sizes))
+        size = size and sign * size
+    return {
+        "magnitude": size,
+        "threshold": threshold,
+        "magnitudes": sizes,
+        "trade_off": [{"threshold": at, **curve[at]} for at in sorted(curve)],
+    }
+
+
+def _boundary(holds: Callable[[float], bool], good: float, bad: float) -> float:
+    """Bisects in the logarithm, and returns a value that was seen to hold."""
+    while max(good / bad, bad / good) > _PRECISION:
+        middle = math.sqrt(good * bad)
+        good, bad = (middle, bad) if holds(middle) else (good, middle)
+    return good
+
+
+def _first_that_holds(
+    holds: Callable[[np.ndarray], np.ndarray], low: float, high: float, at_once: int
+) -> float | None:
+    """Narrows (low, high] by several candidates at a time, as one batch runs several faults."""
+    coarse = np.geomspace(low, high, 2 * at_once + 1)
+    good = np.concatenate([holds(part) for part in coarse[1:].reshape(2, at_once)])
+    if not good.any():
+        return None
+    low, high = coarse[good.argmax()], coarse[good.argmax() + 1]
+    while high / low > _PRECISION:
+        edges = np.geomspace(low, high, at_once + 2)
+        first = np.append(holds(edges[1:-1]), True).argmax()
+        low, high = edges[first], edges[first + 1]
+    return float(high)

@@ -1,0 +1,43 @@
+"""How runs count in every statistic: a missing one not at all, one without a value as the worst."""
+
+import numpy as np
+import xarray as xr
+
+from study.errors import unknown_name
+from study.simulation.metrics import Status
+
+WITHIN_A_SAMPLE = ("magnitude", "seed")
+
+
+def finished(results: xr.Dataset) -> xr.Dataset:
+    """The samples that have been run."""
+    ran = (results["status"] != Status.NOT_RUN).all(WITHIN_A_SAMPLE).values
+    return results if ran.all() else results.isel(sample=ran)
+
+
+def badness(results: xr.Dataset, metric: str) -> xr.DataArray:
+    """The size of a metric, and infinity for a run that diverged or never got there."""
+    known = [str(name) for name, variable in results.items() if "seed" in variable.dims]
+    if metric not in known:
+        raise unknown_name("metric", metric, known)
+    size = 1 - results[metric] if metric == "passed" else abs(results[metric])
+    return size.fillna(np.inf).assign_attrs(results[metric].attrs)
+
+
+def false_alarms(results: xr.Dataset) -> xr.DataArray:
+    return badness(results, "false_alarm") > 0
+
+
+def detections(results: xr.Dataset) -> xr.DataArray:
+    return results["detection_delay"].notnull()
+
+
+def per_sample(runs: xr.DataArray) -> np.ndarray:
+    """A row for each sample, of its runs."""
+    rows = runs.transpose("sample", ...).values
+    return rows.reshape(len(rows), int(np.prod(rows.shape[1:])))
+
+
+def quantile(values: np.ndarray, share: float) -> float:
+    """Always one of the values, so that infinities do no harm."""
+    return float(np.quantile(values, share, method="inverted_cdf")) if values.size else np.nan

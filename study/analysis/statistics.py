@@ -1,0 +1,134 @@
+"""The statements that a study supports. docs/analysis.md gives the methods."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from study.analysis.confidence import binomial_interval, tolerance_bound
+from study.analysis.ranking import rank_causes
+from study.analysis.runs import badness, detections, false_alarms, finished, per_sample, quantile
+from study.settings import Probability, Settings
+from study.simulation.metrics import Status
+from study.sweep.results import settings_of
+
+KEY_METRICS = ("fault_rmse", "fault_peak_error", "fault_convergence_time", "detection_delay")
+_WORST_RUNS = 10
+
+
+class StatisticsSettings(Settings):
+    coverage: Probability = 0.95
+    confidence: Probability = 0.95
+
+
+def summarise(results: xr.Dataset, levels: StatisticsSettings | None = None) -> dict[str, Any]:
+    """Rates over runs, and intervals and bounds over samples, of the runs that are finished."""
+    levels = levels or StatisticsSettings()
+    settings, done = settings_of(results), finished(results)
+    requirements = {k: v for k, v in settings.metrics.requirements.items() if v is not None}
+    return {
+        "simulated": True,
+        "plant": settings.plant.name,
+        "observer": settings.observer.name,
+        "planned_runs": results["status"].size,
+        "missing_runs": results["status"].size - done["status"].size,
+        "samples": done.sizes["sample"],
+        "design": settings.sweep.design,
+        "requirements": requirements,
+        **levels.plain(),
+        **_describe(done, levels),
+        "status": {s.name.lower(): int((results["status"] == s).sum()) for s in Status},
+        "failures": {
+            name: int((badness(done, name) > limit).sum()) for name, limit in requirements.items()
+        },
+        "flags": {
+            str(name): int((variable == 1).sum())
+            for name, variable in done.items()
+            if name == "poor_excitation"
+        },
+        "by_magnitude": [
+            {"magnitude": float(size), **_describe(done.sel(magnitude=[size]), levels)}
+            for size in done["magnitude"].values
+        ],
+        "ranking": rank_causes(done),
+        "worst_runs": worst_runs(done, _WORST_RUNS),
+    }
+
+
+def worst_runs(results: xr.Dataset, count: int, metric: str = "fault_rmse") -> list[dict[str, Any]]:
+    """The worst run of each of the worst samples. A failed run is worse than any that passed."""
+    results = finished(results)
+    failed, size = per_sample(results["passed"] != 1), per_sample(badness(results, metric))
+    within = np.lexsort((size, failed))[:, -1]
+    rows = np.arange(len(within))
+    found = []
+    for row in np.lexsort((size[rows, within], failed[rows, within]))[::-1][:count]:
+        magnitude, seed = divmod(within[row], results.sizes["seed"])
+        run = results.isel(sample=row, magnitude=magnitude, seed=seed)
+        shown = ("sample", "magnitude", "seed", "passed", "false_alarm", metric, *KEY_METRICS)
+        status = Status(int(run["status"])).name.lower()
+        found.append({name: run[name].item() for name in shown} | {"status": status})
+    return found
+
+
+def percentile_bands(
+    history: xr.Dataset, percentiles: tuple[int, ...] = (5, 25, 50, 75, 95)
+) -> Any:
+    """Of each fault estimate over the samples, along (percentile, magnitude, time).
+
+    A diverged estimate counts as infinite, on the far side of whichever percentile is asked for.
+    """
+    started = history.isel(time=0).to_dataarray().notnull().any(("variable", "magnitude"))
+    history = history.isel(sample=started.values)
+    if not history.sizes["sample"]:
+        return None
+    bands = [
+        history.fillna(np.inf if percentile >= 50 else -np.inf).reduce(
+            np.percentile, "sample", keep_attrs=True, q=percentile, method="inverted_cdf"
+        )
+        for percentile in percentiles
+    ]
+    stacked = xr.concat(bands, xr.DataArray(list(percentiles), dims="percentile"))
+    return stacked.assign_attrs(samples=history.sizes["sample"])
+
+
+def _describe(runs: xr.Dataset, levels: StatisticsSettings) -> dict[str, Any]:
+    faulty = runs.sel(magnitude=runs["magnitude"] != 0)
+
+    def interval(events: xr.DataArray, together: Any) -> dict[str, float] | None:
+        if not events.size:
+            return None
+        hits = together(per_sample(events), axis=1)
+        return binomial_interval(int(hits.sum()), len(hits), levels.confidence)._asdict()
+
+    def spread(metric: str) -> dict[str, Any] | None:
+        # Without a fault there is nothing to detect, or to converge to.
+        values = per_sample(
+            badness(runs if "error" in metric or "rmse" in metric else faulty, metric)
+        )
+        if not values.size:
+            return None
+        bound = tolerance_bound(values.max(axis=1), levels.coverage, levels.confidence)
+        return {
+            "p05": quantile(values, 0.05),
+            "median": float(np.median(values)),
+            "p95": quantile(values, 0.95),
+            "worst": float(values.max()),
+            "runs_without_value": int(np.isinf(values).sum()),
+            "tolerance_bound": bound._asdict(),
+        }
+
+    events = {
+        "pass": (runs["passed"] == 1, np.all),
+        "detection": (detections(faulty), np.all),
+        "false_alarm": (false_alarms(runs), np.any),
+    }
+    return {
+        "runs": runs["status"].size,
+        "passed_runs": int((runs["passed"] == 1).sum()),
+        **{
+            f"{name}_rate": float(e.mean()) if e.size else np.nan for name, (e, _) in events.items()
+        },
+        "by_sample": {name: interval(*event) for name, event in events.items()},
+        "metrics": {metric: spread(metric) for metric in KEY_METRICS},
+    }

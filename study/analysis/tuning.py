@@ -1,0 +1,117 @@
+"""Searches for observer gains by differential evolution, with every candidate on the same units."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import xarray as xr
+from pydantic import Field, PositiveInt
+from scipy.optimize import differential_evolution
+from scipy.stats import qmc
+
+from study.analysis.margins import Evaluate
+from study.analysis.runs import badness, per_sample
+from study.errors import InputError, unknown_name
+from study.settings import Settings
+from study.sweep.plan import Plan
+from study.sweep.settings import StudySettings
+
+_WITHOUT_A_VALUE = 1e3  # such a run costs as if its metric were this many times the first median
+
+
+class TuneSettings(Settings):
+    gains: tuple[str, ...] = ()
+    bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    span: Annotated[float, Field(gt=1)] = 30.0  # without bounds: the gain ×/÷ this
+    metric: str = "fault_rmse"
+    samples: PositiveInt = 64
+    population: Annotated[int, Field(ge=5)] = 12
+    generations: PositiveInt = 6
+
+
+def gain_bounds(plan: Plan, wanted: TuneSettings) -> dict[str, tuple[float, float]]:
+    """The range of each chosen gain."""
+    tunable = {
+        name: plan.setup.knobs[f"observer_{name}"]
+        for name in plan.settings.observer.gains
+        if f"observer_{name}" in plan.setup.knobs
+    }
+    bounds = {}
+    for name in dict.fromkeys([*wanted.gains, *wanted.bounds]):
+        if name not in tunable:
+            raise unknown_name("gain to tune", name, tunable)
+        if f"observer_{name}" in plan.draws:
+            raise InputError(f"the sweep disperses {name}, so it cannot be tuned too")
+        quantity, value, _ = tunable[name]
+        around = np.clip([value / wanted.span, value * wanted.span], quantity.low, quantity.high)
+        low, high = wanted.bounds.get(name, sorted(around.tolist()))
+        if low >= high:
+            raise InputError(f"give {name} a range: tune.bounds.{name}=[low,high]")
+        quantity.check(f"tune.bounds.{name}", [low, high])
+        bounds[name] = low, high
+    if not bounds:
+        raise InputError(f"choose gains with tune.gains=[…] from: {', '.join(tunable)}")
+    return bounds
+
+
+def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate) -> dict[str, Any]:
+    """Minimises the share of failed runs plus the mean decimal logarithm of the metric.
+
+    Gains reach the loop as draws do, so one compilation serves every candidate.
+    """
+    units = Plan(settings.changed({"sweep.samples": min(wanted.samples, settings.sweep.samples)}))
+    bounds, count = gain_bounds(units, wanted), units.sweep.samples
+    start = {name: units.setup.knobs[f"observer_{name}"].value for name in bounds}
+
+    def try_gains(gains: dict[str, np.ndarray]) -> xr.Dataset:
+        candidates = len(next(iter(gains.values())))
+        draws = {name: np.tile(values, candidates) for name, values in units.draws.items()}
+        draws |= {f"observer_{name}": np.repeat(values, count) for name, values in gains.items()}
+        crowd = units.settings.changed({"sweep.samples": candidates * count})
+        return evaluate(Plan(crowd, draws, np.tile(units.noise, candidates)))
+
+    first = try_gains({name: np.array([value]) for name, value in start.items()})
+    values = badness(first, wanted.metric).values
+    typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 1.0
+    typical = typical or 1.0
+
+    def costs(results: xr.Dataset) -> np.ndarray:
+        ratio = np.clip(
+            per_sample(badness(results, wanted.metric)) / typical, 1e-6, _WITHOUT_A_VALUE
+        )
+        each_run = per_sample(results["passed"] != 1) + np.log10(ratio)
+        return each_run.reshape(-1, count * units.sweep.runs_a_sample).mean(axis=1)
+
+    def gains_at(points: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            name: low * (high / low) ** share if low * high > 0 else low + (high - low) * share
+            for (name, (low, high)), share in zip(bounds.items(), points, strict=True)
+        }
+
+    history = [float(costs(first)[0])]
+
+    def generation(points: np.ndarray) -> np.ndarray:
+        found = costs(try_gains(gains_at(points)))
+        history.append(min(history[-1], float(found.min())))
+        return found
+
+    random = np.random.default_rng(settings.sweep.root_seed)
+    best = differential_evolution(
+        generation,
+        [(0, 1)] * len(bounds),
+        init=qmc.LatinHypercube(len(bounds), rng=random).random(wanted.population),
+        maxiter=wanted.generations,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=random,
+    )
+    tuned = {name: float(f"{value:.4g}") for name, value in gains_at(best.x).items()}
+    return {
+        "metric": wanted.metric,
+        "tuning_samples": count,
+        "bounds": bounds,
+        "initial_gains": start,
+        "gains": tuned if best.fun < history[0] else start,
+        "cost_history": history,
+    }

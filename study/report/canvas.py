@@ -1,0 +1,107 @@
+"""What all figures share: size, colours, and the way into a page. Nothing here uses pyplot."""
+
+import base64
+import io
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from study.report.page import Picture
+from study.report.words import capital, number
+
+# Okabe and Ito's palette, which survives colour blindness. Lines differ in their dashes too.
+BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#000000",
+)
+_DASHES = ("-", "--", "-.", ":")
+_MOST_POINTS = 1500
+
+
+def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (5.2, 3.2)) -> Axes:
+    axes = Figure(figsize=size, layout="constrained").subplots()
+    width, height = size
+    axes.set_xlabel(_literal(textwrap.fill(x_label, int(11 * width))))
+    axes.set_ylabel(_literal(textwrap.fill(y_label, int(10 * height))))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6")
+    axes.set_axisbelow(True)
+    axes.ticklabel_format(useOffset=False)
+    return axes
+
+
+def picture(axes: Axes, description: str, title: str = "") -> Picture:
+    """The legend goes above the axes, where it covers no data."""
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    handles, labels = axes.get_legend_handles_labels()
+    if labels:
+        columns = max(int(9.5 * figure.get_figwidth()) // (max(map(len, labels)) + 5), 1)
+        texts = list(map(_literal, labels))
+        figure.legend(
+            handles, texts, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
+        )
+    if title:
+        axes.set_title(_literal(title), loc="left", fontsize=10, fontweight="bold")
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=140, metadata={"Software": None})
+    return Picture(description, base64.b64encode(png.getvalue()).decode())
+
+
+def style(index: int) -> dict:
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+
+
+def logarithmic(axes: Axes, which: str) -> None:
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    if high / low < 30:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low > 4 else "all"))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest and highest value of each short stretch, so that no spike is lost."""
+    values = np.where(np.abs(values) < 1e30, values, np.nan)
+    if len(time) <= 2 * _MOST_POINTS:
+        return time, values
+    starts = np.linspace(0, len(time), _MOST_POINTS, endpoint=False).astype(int)
+    ends = [extreme.reduceat(values, starts) for extreme in (np.minimum, np.maximum)]
+    return np.repeat(time[starts], 2), np.column_stack(ends).ravel()
+
+
+def bar_chart(
+    label: str,
+    names: Sequence[str],
+    series: Mapping[str, Sequence[float]],
+    intervals: Mapping[str, Sequence[Sequence[float]]] | None = None,
+) -> Axes:
+    """Horizontal bars, the first name at the top."""
+    axes = new_axes(label, "", (5.2, 1.1 + (0.14 + 0.12 * len(series)) * max(len(names), 4)))
+    height = 0.8 / len(series)
+    for index, (name, values) in enumerate(series.items()):
+        places = np.arange(len(names)) + (index - (len(series) - 1) / 2) * height
+        axes.barh(places, values, height, color=(BLUE, ORANGE)[index], label=name or None)
+        if intervals:
+            axes.hlines(places, *np.transpose(intervals[name]), color=BLACK, linewidth=1)
+    ticks = [_literal(textwrap.fill(capital(name), 28)) for name in names]
+    axes.set_yticks(range(len(names)), ticks, fontsize=8, linespacing=0.85)
+    axes.invert_yaxis()
+    axes.grid(False, axis="y")
+    return axes
+
+
+def _literal(text: str) -> str:
+    """Users' names are text, not formulas."""
+    return text.replace("$", r"\$")

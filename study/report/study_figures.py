@@ -1,0 +1,101 @@
+"""The figures of a Monte Carlo study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from study.analysis.runs import badness
+from study.report import canvas
+from study.report.canvas import BLACK, BLUE, RED, new_axes, picture
+from study.report.page import Picture
+from study.report.words import Unit, number, percent
+from study.simulation.faults import fault_shape
+from study.simulation.settings import Fault
+
+_MOST_POINTS = 2000
+_MOST_MAGNITUDES = 7
+_SMALL = (3.4, 2.6)
+
+
+def some_magnitudes(results: xr.Dataset) -> np.ndarray:
+    """As many as one figure can tell apart, evenly chosen."""
+    sizes = results["magnitude"].values
+    return sizes[np.unique(np.linspace(0, len(sizes) - 1, _MOST_MAGNITUDES).round().astype(int))]
+
+
+def pass_rates(summary: Mapping[str, Any], magnitude: Unit) -> Picture:
+    rows = summary["by_magnitude"]
+    places, rates = np.arange(len(rows)), [100 * row["pass_rate"] for row in rows]
+    axes = new_axes(magnitude.label(), "Runs that pass (%)")
+    bars = axes.bar(places, rates, 0.6, color=BLUE)
+    if len(rows) <= _MOST_MAGNITUDES:
+        axes.bar_label(bars, [percent(row["pass_rate"]) for row in rows], padding=2)
+    every = -(-len(rows) // _MOST_MAGNITUDES)
+    labels = [number(row["magnitude"] * magnitude.factor) for row in rows]
+    axes.set_xticks(places[::every], labels[::every])
+    axes.set(ylim=(0, 108), yticks=range(0, 101, 20))
+    axes.grid(False, axis="x")
+    return picture(axes, "pass rate by magnitude")
+
+
+def distributions(curves: Mapping[str, xr.DataArray], limit: float | None = None) -> Picture:
+    """The share of runs at or below each value. A curve ends short by the runs with no value."""
+    unit = Unit.of(next(iter(curves.values())).attrs)
+    axes = new_axes(unit.label(), "Runs at or below (%)")
+    ordered = {name: np.sort(runs.values, axis=None) * unit.factor for name, runs in curves.items()}
+    seen = np.concatenate([values[np.isfinite(values)] for values in ordered.values()])
+    if not seen.size:
+        axes.text(0.5, 0.5, "no run has a value", ha="center", transform=axes.transAxes)
+    for index, (name, values) in enumerate(ordered.items() if seen.size else ()):
+        count = int(np.isfinite(values).sum())
+        at = np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int))
+        x = np.concatenate([[seen.min()], values[at], [seen.max()]])
+        y = 100 * np.concatenate([[0], at + 1, [count]]) / max(len(values), 1)
+        axes.step(x, y, where="post", label=name, **canvas.style(index))
+    if limit:
+        axes.axvline(limit * unit.factor, color=BLACK, linewidth=1, label="limit")
+    if seen.size and 0 < 20 * seen.min() < seen.max():
+        canvas.logarithmic(axes, "x")
+    axes.set_ylim(-2, 102)
+    return picture(axes, f"distribution of the {unit.name}")
+
+
+def error_against(results: xr.Dataset, name: str, limit: float | None) -> Picture:
+    """Each sample's worst run. One without a value is a cross at the top."""
+    results = results.isel(sample=slice(_MOST_POINTS))
+    error = badness(results, "fault_rmse")
+    cause, effect = Unit.of(results[name].attrs), Unit.of(error.attrs)
+    x = cause.factor * results[name].values
+    y = effect.factor * error.max(("magnitude", "seed")).values
+    axes = new_axes(cause.label(), effect.label("RMS error"), _SMALL)
+    lost = y > 1e30
+    axes.plot(x[~lost], y[~lost], ".", color=BLUE, markersize=3, alpha=0.6)
+    if lost.any():
+        top = np.full(lost.sum(), 0.97)
+        axes.plot(x[lost], top, "x", color=RED, transform=axes.get_xaxis_transform())
+    if limit:
+        axes.axhline(limit * effect.factor, color=BLACK, linewidth=1)
+    if not lost.all() and y[~lost].max() > 100 * np.median(y[~lost]) > 0:
+        canvas.logarithmic(axes, "y")
+    axes.locator_params(axis="x", nbins=4)
+    return picture(axes, f"error against {cause.name}")
+
+
+def bands(percentiles: xr.DataArray, fault: Fault, share: float, title: str) -> Picture:
+    """One fault's estimate at one magnitude, over the truth."""
+    unit, time = Unit.of(percentiles.attrs), percentiles["time"].values
+    p5, p25, p50, p75, p95 = unit.factor * percentiles.where(abs(percentiles) < 1e30).values
+    axes = new_axes("Time (s)", unit.label())
+    axes.fill_between(time, p5, p95, color=BLUE, alpha=0.18, linewidth=0, label="5–95 %")
+    axes.fill_between(time, p25, p75, color=BLUE, alpha=0.35, linewidth=0, label="25–75 %")
+    axes.plot(time, p50, color=BLUE, label="median")
+    truth = float(percentiles["magnitude"]) * share * fault_shape(fault, time - fault.onset)
+    axes.plot(time, unit.factor * truth, "--", color=BLACK, linewidth=1, label="true")
+    # The start-up transient would flatten all the rest.
+    settled = np.array([p5, p95, unit.factor * truth])[:, time >= 0.5 * fault.onset]
+    low, high = np.nanmin(settled), np.nanmax(settled)
+    if high > low:
+        axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
+    return picture(axes, f"percentile bands of the {unit.name}", title)

@@ -1,0 +1,237 @@
+"""The page of one Monte Carlo study."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import xarray as xr
+
+from study.analysis.confidence import NOT_ENOUGH
+from study.analysis.runs import badness, finished
+from study.analysis.statistics import KEY_METRICS, percentile_bands
+from study.report import study_figures as figures
+from study.report.page import Code, Page, Picture, Section, Table
+from study.report.trace_page import STATUS_WORDS
+from study.report.words import Unit, capital, percent, short_name
+from study.simulation.metrics import Status
+from study.sweep.results import drawn_in, settings_of
+
+Summary: TypeAlias = Mapping[str, Any]
+
+_NOTABLE_SHARE = 0.02
+
+
+def study_page(
+    results: xr.Dataset, history: xr.Dataset, summary: Summary, wanted: float | None = None
+) -> Page:
+    """`wanted` is the pass rate that counts as a pass; without it, every run must pass."""
+    units = units_of(results)
+    who = f"observer {short_name(summary['observer'])} on {short_name(summary['plant'])}"
+    good = summary["pass_rate"] >= (1 if wanted is None else wanted)
+    word = "UNFINISHED" if summary["missing_runs"] else "PASS" if good else "FAIL"
+    verdict = (
+        f"{word}: {percent(summary['pass_rate'])} of {summary['runs']:,} simulated runs pass"
+        f"{'' if wanted is None else f', where {percent(wanted)} must'} ({who})."
+    )
+    lines, sections = [], [_set_up(results, units)]
+    if summary["missing_runs"]:
+        lines.append(
+            f"{summary['missing_runs']:,} of {summary['planned_runs']:,} runs are missing. "
+            "They count neither as passed nor as failed."
+        )
+    if summary["runs"]:
+        done = finished(results)
+        lines += _lead(summary, units)
+        sections[:0] = [
+            _how_often(done, summary, units),
+            _how_sure(summary, units),
+            _over_time(history),
+            _causes(done, summary, units),
+            _worst(summary, units),
+        ]
+    else:
+        verdict = f"UNFINISHED: no simulated run has a result yet ({who})."
+    state = None if summary["missing_runs"] else bool(good)
+    return Page(f"Simulated study: {who}", verdict, state, lines, sections)
+
+
+def units_of(results: xr.Dataset) -> dict[str, Unit]:
+    return {str(name): Unit.of(variable.attrs) for name, variable in results.variables.items()}
+
+
+def interval(rate: Summary | None) -> str:
+    if rate is None:
+        return "–"
+    return f"{percent(rate['rate'])} ({percent(rate['low'])} to {percent(rate['high'])})"
+
+
+def bound(spread: Summary | None, unit: Unit) -> str:
+    if spread is None:
+        return "–"
+    found = spread["tolerance_bound"]
+    return unit.show(found["value"], found["note"])
+
+
+def median(spread: Summary | None, unit: Unit) -> str:
+    return "–" if spread is None else unit.show(spread["median"], "never")
+
+
+def band_pictures(history: xr.Dataset, sizes: Any, prefix: str = "") -> list[Picture]:
+    bands, fault = percentile_bands(history), settings_of(history).scenario.fault
+    if bands is None:
+        return []
+    direction = np.array(fault.direction or (1.0,) * len(bands))
+    magnitude = Unit.of(history["magnitude"].attrs)
+    names = sorted(bands, key=lambda name: history[name].attrs["position"])
+    return [
+        figures.bands(bands[name].sel(magnitude=size), fault, share, prefix + magnitude.show(size))
+        for name, share in zip(names, direction / np.linalg.norm(direction), strict=True)
+        for size in sizes
+    ]
+
+
+def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
+    def share(count: int) -> str:
+        return percent(count / summary["runs"])
+
+    failures = [
+        f"a false alarm in {share(count)}"
+        if name == "false_alarm"
+        else f"{units[name].name} over {units[name].show(summary['requirements'][name])} "
+        f"in {share(count)}"
+        for name, count in summary["failures"].items()
+        if count
+    ]
+    failures += [
+        f"{STATUS_WORDS[status]} in {share(count)}"
+        for status in (Status.DIVERGED, Status.LEFT_RANGE)
+        if (count := summary["status"][status.name.lower()])
+    ]
+    metrics, ranking = summary["metrics"], summary["ranking"] or {}
+    lines = [f"Failures: {'; '.join(failures)}."] if failures else []
+    lines.append(
+        f"Median RMS error: {median(metrics['fault_rmse'], units['fault_rmse'])}. "
+        "Median convergence time: "
+        f"{median(metrics['fault_convergence_time'], units['fault_convergence_time'])}."
+    )
+    lines.append(
+        f"Units that pass all their runs: {interval(summary['by_sample']['pass'])}, "
+        f"at {100 * summary['confidence']:g} % confidence."
+    )
+    causes = [units[name].name for name, size in ranking.items() if size >= _NOTABLE_SHARE][:3]
+    if causes and failures:
+        lines.append(f"The error follows most: {', '.join(causes)}.")
+    if count := summary["flags"].get("poor_excitation"):
+        lines.append(f"The healthy window had too little excitation in {share(count)} of the runs.")
+    return lines
+
+
+def _how_often(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) -> Section:
+    size = units["magnitude"]
+    rows = [
+        [
+            size.show(row["magnitude"]),
+            *(percent(row[f"{name}_rate"]) for name in ("pass", "detection", "false_alarm")),
+            *(median(row["metrics"][name], units[name]) for name in KEY_METRICS),
+        ]
+        for row in summary["by_magnitude"]
+    ]
+    header = ["Magnitude", "Pass", "Detected", "False alarm"]
+    header += [f"Median {units[name].name}" for name in KEY_METRICS]
+    pictures = [figures.pass_rates(summary, size)]
+    for metric in ("fault_rmse", "fault_convergence_time", "detection_delay"):
+        values = badness(done, metric)
+        sizes = [at for at in figures.some_magnitudes(done) if at or metric == "fault_rmse"]
+        if curves := {size.show(at): values.sel(magnitude=at) for at in sizes}:
+            pictures.append(figures.distributions(curves, summary["requirements"].get(metric)))
+    text = "A run that diverged or never converged ranks as the worst, so a curve may end short."
+    return Section("How often does it work?", [text], [Table(header, rows)], pictures)
+
+
+def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:
+    confidence, coverage = (f"{100 * summary[key]:g} %" for key in ("confidence", "coverage"))
+    needed = summary["metrics"]["fault_rmse"]["tolerance_bound"]["samples_needed"]
+    text = [
+        f"The evidence is {summary['samples']:,} units. The runs of one unit are not independent, "
+        f"so each unit counts once, by its worst run. Intervals are exact, at {confidence}.",
+        f"With {confidence} confidence, {coverage} of all units stay within each bound, whatever "
+        f"their distribution. A bound needs at least {needed} samples.",
+    ]
+    if summary["design"] != "random":
+        text.append(
+            f"The {summary['design']} design does not draw units independently, so all this is "
+            "approximate, and most often on the safe side."
+        )
+    groups = {units["magnitude"].show(row["magnitude"]): row for row in summary["by_magnitude"]}
+    groups["all"] = summary
+    rates = Table(
+        ["Magnitude", "Units that always pass", "Always detect", "Ever raise a false alarm"],
+        [[label, *map(interval, row["by_sample"].values())] for label, row in groups.items()],
+    )
+    bounds = Table(
+        ["Magnitude", *(f"Bound on {units[name].name}" for name in KEY_METRICS)],
+        [
+            [label, *(bound(row["metrics"][name], units[name]) for name in KEY_METRICS)]
+            for label, row in groups.items()
+        ],
+    )
+    return Section("How sure is that?", text, [rates, bounds])
+
+
+def _over_time(history: xr.Dataset) -> Section:
+    text = f"Percentiles over the first {history.sizes['sample']} samples, with the first seed."
+    pictures = band_pictures(history, figures.some_magnitudes(history))
+    return Section("The estimate over time", [text], pictures=pictures)
+
+
+def _causes(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) -> Section:
+    ranking, limit = summary["ranking"], summary["requirements"].get("fault_rmse")
+    if not drawn_in(done):
+        return Section("Where does it break?", ["Nothing is dispersed."])
+    text = [
+        "Each point is a unit's worst run, a cross is one that diverged, and the line is the "
+        "limit. The ranking is a regression on these samples; `study sensitivity` is thorough."
+    ]
+    if ranking is None:
+        text.append(f"There is no ranking: {NOT_ENOUGH}.")
+    rows = [[capital(units[name].name), percent(share)] for name, share in (ranking or {}).items()]
+    tables = [Table(["Cause", "Share in the spread of the error"], rows[:5])] if rows else []
+    pictures = [figures.error_against(done, name, limit) for name in ranking or drawn_in(done)]
+    return Section("Where does it break?", text, tables, pictures, small_pictures=True)
+
+
+def _worst(summary: Summary, units: Mapping[str, Unit]) -> Section:
+    rows = [
+        [
+            units["fault_rmse"].show(run["fault_rmse"]),
+            "pass" if run["passed"] else "fail",
+            STATUS_WORDS[Status[run["status"].upper()]],
+            Code(run["replay"]),
+        ]
+        for run in summary["worst_runs"]
+    ]
+    table = Table(["RMS error", "Verdict", "Status", "To see it again, with every signal"], rows)
+    return Section("The worst runs", ["The worst run of each of the worst units."], [table])
+
+
+def _set_up(results: xr.Dataset, units: Mapping[str, Unit]) -> Section:
+    sweep = settings_of(results).sweep
+    versions = ", ".join(map(" ".join, json.loads(results.attrs["versions"]).items()))
+    text = [
+        f"All of this is simulated: {sweep.samples:,} samples × {len(sweep.magnitudes)} "
+        f"magnitude(s) × {sweep.seeds} noise seed(s), by the {sweep.design} design from root seed "
+        f"{sweep.root_seed}. It holds for real units as far as the model and these spreads do.",
+        f"Computed with {versions}.",
+    ]
+    rows = [
+        [
+            capital(units[name].name),
+            units[name].show(results[name].attrs["nominal"]),
+            units[name].show(float(results[name].min())),
+            units[name].show(float(results[name].max())),
+        ]
+        for name in drawn_in(results)
+    ]
+    tables = [Table(["Dispersed", "Nominal", "Lowest draw", "Highest draw"], rows)] if rows else []
+    return Section("What was run", text, tables)

@@ -1,0 +1,55 @@
+"""Numbers as engineers read them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+
+class Unit(NamedTuple):
+    """How to show a variable whose values are in SI."""
+
+    name: str
+    symbol: str
+    factor: float
+
+    @classmethod
+    def of(cls, attributes: Mapping[Any, Any]) -> "Unit":
+        symbol = attributes["display_units"]
+        return cls(
+            attributes["long_name"], "" if symbol == "1" else symbol, attributes["display_factor"]
+        )
+
+    def label(self, name: str | None = None) -> str:
+        return f"{capital(name or self.name)} ({self.symbol or '–'})"
+
+    def show(self, value: float | None, otherwise: str = "none") -> str:
+        if value is None or not math.isfinite(value):
+            return otherwise
+        return f"{number(value * self.factor)} {self.symbol}".strip()
+
+
+def number(value: float) -> str:
+    """Three significant digits, without an exponent where people would not write one."""
+    if 1000 <= abs(value) < 1e9:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.3g}".replace("1e+03", "1,000")
+
+
+def percent(share: float | None) -> str:
+    """Never rounds a few failures to 100 %, or a few passes to 0 %."""
+    if share is None or math.isnan(share):
+        return "–"
+    if share in (0, 1):
+        return f"{100 * share:.0f} %"
+    if not 0.0005 <= share < 0.9995:
+        return "< 0.1 %" if share < 0.5 else "> 99.9 %"
+    return f"{100 * share:.1f} %"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def short_name(name: str) -> str:
+    """Of a plant or an observer, without the path to the user's own file."""
+    return name.rpartition(":")[2]
