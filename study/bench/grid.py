@@ -44,7 +44,8 @@ def order_time(time: Floats) -> Timeline:
         findings.append(f"left out {counted(missing, 'sample')} with no time")
     # One stamp far ahead would otherwise put all the rest out of order.
     ahead = np.zeros(len(known), dtype=bool)
-    ahead[1:-2] = (known[1:-2] > known[3:]) & (known[:-3] < known[2:-1])
+    earlier, own, later = known[:-3], known[1:-2], (known[2:-1], known[3:])
+    ahead[1:-2] = (own > np.maximum(*later)) & (earlier < np.minimum(*later))
     latest = np.append(-np.inf, np.maximum.accumulate(np.where(ahead, -np.inf, known)))[:-1]
     repeated, backward = known == latest, (known < latest) | ahead
     for faulty, what in ((repeated, "a duplicated time"), (backward, "time running backward")):

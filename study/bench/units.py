@@ -23,6 +23,7 @@ _SECONDS = {
 _MEANT = {
     **dict.fromkeys(["rpm", "1/min", "/min", "min-1", "min^-1", "u/min", "tr/min", "r/min"], "rpm"),
     **{unit.lower(): unit for unit in ["ms", "mbar", "mA", "mV", "mm", "krpm"]},
+    "amps": "A",
     "-": "1",
 }
 # These come after it, for a heading that was put into another letter case.

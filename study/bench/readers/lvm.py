@@ -32,7 +32,11 @@ class Segment:
         return cells[column].strip() if column < len(cells) else ""
 
     def number(self, key: str, column: int) -> float:
-        return float(self.text(key, column).replace(",", ".") or "nan")
+        text = self.text(key, column)
+        try:
+            return float(text.replace(",", ".") or "nan")
+        except ValueError:
+            raise InputError(f"the header is damaged: {key} is {text[:30]!r}") from None
 
     def start(self, column: int) -> tuple[datetime, float] | None:
         """The whole second and, apart from it so that no digits are lost, the fraction."""

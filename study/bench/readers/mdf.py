@@ -1,8 +1,14 @@
 """ASAM MDF files."""
 
+import gc
+import io
 import logging
 import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -11,7 +17,7 @@ from study.bench.log import Channel, Floats, Log, unreadable
 from study.bench.readers.limits import check_values
 from study.bench.readers.timing import timed_log
 from study.bench.settings import ReadOptions
-from study.errors import missing_extra
+from study.errors import InputError, missing_extra
 
 try:
     from asammdf import MDF
@@ -23,13 +29,37 @@ _ARITHMETIC = re.compile(r"(?!.*\*\s*\*)(?:[\d\s.+\-*/()eE]|X1?)*")
 
 
 def read(path: Path, options: ReadOptions) -> Log:
-    logging.getLogger("asammdf").setLevel(logging.CRITICAL)  # it would print tracebacks
+    with _silenced(), TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        try:
+            return _read(path, scratch, options)
+        except InputError:
+            raise
+        except Exception as error:
+            cause = " ".join(str(error).split())[:120] or type(error).__name__
+        gc.collect()  # a half-opened file fails again in its finaliser; let that happen here
+    raise InputError(f"the file is damaged or cut short ({cause})")
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """On a damaged file asammdf prints tracebacks and pages of its internal state."""
+    logger = logging.getLogger("asammdf")
+    hook, was_disabled = sys.unraisablehook, logger.disabled
+    sys.unraisablehook, logger.disabled = lambda _: None, True
+    try:
+        with redirect_stdout(io.StringIO()):
+            yield
+    finally:
+        sys.unraisablehook, logger.disabled = hook, was_disabled
+
+
+def _read(path: Path, scratch: str, options: ReadOptions) -> Log:
     findings, channels = [], []
     with path.open("rb") as file:
         if file.read(8) == b"UnFinMF ":
             findings.append("the logger did not finish the file, so it may be truncated")
     # Given a path, asammdf repairs an unfinished file in a temporary copy, not in place.
-    with MDF(path) as mdf:
+    with MDF(path, temporary_folder=scratch) as mdf:
         groups: list[Any] = list(mdf.groups)
         check_values(sum(g.channel_group.cycles_nr * len(g.channels) for g in groups), options)
         for index, group in enumerate(groups):

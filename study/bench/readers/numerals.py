@@ -43,7 +43,8 @@ class DecimalMark:
         self.given = word is not None
         self.mark = DECIMAL_MARKS[word] if word else None
 
-    def learn(self, cells: Iterable[str]) -> None:
+    def learn(self, cells: Iterable[str], trust_points: bool = True) -> None:
+        """With `trust_points`, a file of nothing but numbers like 1.234 has decimal points."""
         if self.mark:
             return
         votes, doubtful = {".": 0, ",": 0}, {}
@@ -60,9 +61,9 @@ class DecimalMark:
                     break
         if any(votes.values()):
             self.mark = max(votes, key=votes.__getitem__)
-        elif "," in doubtful:
+        elif cell := doubtful.get(",", "" if trust_points else doubtful.get(".", "")):
             raise InputError(
-                f"the comma in '{doubtful[',']}' may mark decimals or thousands; "
+                f"the mark in '{cell}' may set off decimals or thousands; "
                 "set bench.read.decimal=comma or bench.read.decimal=point"
             )
         elif doubtful:

@@ -53,7 +53,8 @@ class Table:
         self._recent_lines = [*self._recent_lines, *lines[-50:]][-50:]
         if not self.decimal.mark:
             rows = (split_line(line, delimiter) for line in lines)
-            self.decimal.learn(cell for row in rows if not is_comment(row) for cell in row)
+            cells = (cell for row in rows if not is_comment(row) for cell in row)
+            self.decimal.learn(cells, trust_points=delimiter != ";")
         if lines and not self._add_regular_lines(lines, numbers, delimiter):
             self.add_rows([split_line(line, delimiter) for line in lines], numbers)
 
