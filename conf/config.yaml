@@ -19,6 +19,8 @@ sample: null
 magnitude: null
 seed: 0
 log: null
+write_log: false
+format: csv
 
 hydra:
   output_subdir: null

@@ -1,5 +1,9 @@
 # The records of the EMPS positioning drive: DATA_EMPS.mat and DATA_EMPS_PULSES.mat.
 # Despite its name, pulses_N is in volts, and vir includes it. The healthy record lacks it.
+defaults:
+  - override /plant: drive
+  - _self_
+
 read:
   time_unit: s
 signals:

@@ -42,3 +42,10 @@ sweep:
   offsets: {force_offset: 1.0} # N
   drifts: {viscous_friction: 0.05}
   noise: {velocity: 2.0e-5} # m/s
+
+validation:
+  start_up: 0.5 # s
+
+calibration:
+  parameters: [mass, viscous_friction, coulomb_friction, force_offset]
+  horizon: 0.05 # s; the drive ran in closed loop, so a free run would add up every small error

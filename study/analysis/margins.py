@@ -10,7 +10,7 @@ from pydantic import Field, PositiveFloat, PositiveInt
 
 from study.analysis.runs import badness, detections, false_alarms, per_sample
 from study.errors import InputError
-from study.settings import Settings, Share
+from study.analysis.settings import MarginSettings
 from study.sweep.plan import Plan
 from study.sweep.sampling import box_of
 from study.sweep.settings import StudySettings
@@ -20,16 +20,6 @@ Evaluate: TypeAlias = Callable[[Plan], xr.Dataset]
 _PRECISION = 1.05  # searches stop once their bracket is within this factor
 _LEVELS = 5  # values of each quantity that the search for the worst unit tries
 _ROUNDS = 8
-
-
-class MarginSettings(Settings):
-    pass_rate: Share = 0.95
-    detection_rate: Share = 0.95
-    false_alarm_rate: Annotated[float, Field(ge=0, lt=1)] = 0.01
-    metric: str = "fault_rmse"
-    samples: PositiveInt = 256  # of the searches, if the sweep has as many
-    largest_scale: Annotated[float, Field(ge=1)] = 16.0
-    thresholds: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)] | None = None
 
 
 def largest_scale(

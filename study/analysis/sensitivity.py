@@ -10,17 +10,13 @@ from scipy import stats
 from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import badness, per_sample
 from study.errors import InputError
-from study.settings import Settings
+from study.analysis.settings import SensitivitySettings
 from study.sweep.results import drawn_in
 from study.sweep.sampling import dispersed
 from study.sweep.settings import StudySettings
 
 FEWEST_BLOCKS = 32
 _RESAMPLES = 499
-
-
-class SensitivitySettings(Settings):
-    metric: str = "fault_rmse"
 
 
 def saltelli_study(settings: StudySettings, magnitude: float) -> StudySettings:

@@ -8,17 +8,12 @@ import xarray as xr
 from study.analysis.confidence import binomial_interval, tolerance_bound
 from study.analysis.ranking import rank_causes
 from study.analysis.runs import badness, detections, false_alarms, finished, per_sample, quantile
-from study.settings import Probability, Settings
+from study.analysis.settings import StatisticsSettings
 from study.simulation.metrics import Status
 from study.sweep.results import settings_of
 
 KEY_METRICS = ("fault_rmse", "fault_peak_error", "fault_convergence_time", "detection_delay")
 _WORST_RUNS = 10
-
-
-class StatisticsSettings(Settings):
-    coverage: Probability = 0.95
-    confidence: Probability = 0.95
 
 
 def summarise(results: xr.Dataset, levels: StatisticsSettings | None = None) -> dict[str, Any]:
@@ -55,20 +50,23 @@ def summarise(results: xr.Dataset, levels: StatisticsSettings | None = None) -> 
     }
 
 
-def worst_runs(results: xr.Dataset, count: int, metric: str = "fault_rmse") -> list[dict[str, Any]]:
+def worst_runs(results: xr.Dataset, count: int) -> list[dict[str, Any]]:
     """The worst run of each of the worst samples. A failed run is worse than any that passed."""
     results = finished(results)
-    failed, size = per_sample(results["passed"] != 1), per_sample(badness(results, metric))
+    failed, size = per_sample(results["passed"] != 1), per_sample(badness(results, "fault_rmse"))
     within = np.lexsort((size, failed))[:, -1]
     rows = np.arange(len(within))
     found = []
     for row in np.lexsort((size[rows, within], failed[rows, within]))[::-1][:count]:
         magnitude, seed = divmod(within[row], results.sizes["seed"])
-        run = results.isel(sample=row, magnitude=magnitude, seed=seed)
-        shown = ("sample", "magnitude", "seed", "passed", "false_alarm", metric, *KEY_METRICS)
-        status = Status(int(run["status"])).name.lower()
-        found.append({name: run[name].item() for name in shown} | {"status": status})
+        found.append(describe_run(results.isel(sample=row, magnitude=magnitude, seed=seed)))
     return found
+
+
+def describe_run(run: xr.Dataset, *more_metrics: str) -> dict[str, Any]:
+    shown = ("sample", "magnitude", "seed", "passed", "false_alarm", *KEY_METRICS, *more_metrics)
+    status = Status(int(run["status"])).name.lower()
+    return {name: run[name].item() for name in shown} | {"status": status}
 
 
 def percentile_bands(

@@ -11,21 +11,11 @@ from scipy.stats import qmc
 from study.analysis.margins import Evaluate
 from study.analysis.runs import badness, per_sample
 from study.errors import InputError, unknown_name
-from study.settings import Settings
+from study.analysis.settings import TuneSettings
 from study.sweep.plan import Plan
 from study.sweep.settings import StudySettings
 
 _WITHOUT_A_VALUE = 1e3  # such a run costs as if its metric were this many times the first median
-
-
-class TuneSettings(Settings):
-    gains: tuple[str, ...] = ()
-    bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
-    span: Annotated[float, Field(gt=1)] = 30.0  # without bounds: the gain ×/÷ this
-    metric: str = "fault_rmse"
-    samples: PositiveInt = 64
-    population: Annotated[int, Field(ge=5)] = 12
-    generations: PositiveInt = 6
 
 
 def gain_bounds(plan: Plan, wanted: TuneSettings) -> dict[str, tuple[float, float]]:

@@ -18,8 +18,19 @@ COMMANDS = {
     "run": "the Monte Carlo study; the same command again resumes it",
     "simulate": "one run with every signal; nominal and noise-free unless told",
     "replay": "one stored run again: results=DIR sample=I magnitude=M seed=S",
+    "report": "a report on one study, or a comparison of several: results=DIR",
+    "export": "a study as CSV, Parquet, netCDF or MAT: results=DIR format=csv",
+    "sensitivity": "why it fails: Sobol indices",
+    "margin": "the widest tolerances, the worst unit and the smallest fault",
+    "tune": "better gains: tune.gains=[…]",
+    "certify": "the paper's sufficient conditions, over a range of loads",
+    "inspect": "a log's channels, units, rates and ranges: log=FILE",
+    "ingest": "a log in SI on one time grid: log=FILE bench=NAME",
+    "validate": "the model and the observer against a log: log=FILE bench=NAME",
+    "calibrate": "plant parameters fitted to healthy logs: log=FILE bench=NAME",
 }
-_RESUMABLE = ("run",)
+_FUNCTIONS = {"report": "write_report"}  # `study.report` is a package
+_RESUMABLE = ("run", "sensitivity")
 _SHORT_OF_PASS_RATE = 3
 
 
@@ -69,7 +80,7 @@ def _dispatch(command: str, arguments: list[str]) -> int:
 
 
 def _run_job(command: str, config: "Config") -> int:
-    outcome = getattr(study, command)(config)
+    outcome = getattr(study, _FUNCTIONS.get(command, command))(config)
     print(outcome, flush=True)
     return _SHORT_OF_PASS_RATE if outcome.falls_short else 0
 
@@ -79,7 +90,7 @@ def _terminate(_number: int, _frame: FrameType | None) -> None:
 
 
 def _usage() -> str:
-    lines = [f"  {name:<12}{purpose}" for name, purpose in COMMANDS.items()]
+    lines = [f"  {name:<13}{purpose}" for name, purpose in COMMANDS.items()]
     return "\n".join(
         [
             "Monte Carlo robustness studies of fault observers.\n",

@@ -1,10 +1,21 @@
 """The whole typed config."""
 
+import os
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, NonNegativeInt, field_validator
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
 
+from study.analysis.settings import (
+    CertifySettings,
+    MarginSettings,
+    SensitivitySettings,
+    StatisticsSettings,
+    TuneSettings,
+)
+from study.bench.checking_settings import CalibrationSettings, ValidationSettings
+from study.bench.settings import BenchSettings
+from study.plants import find_plant
 from study.sweep.settings import ClusterSettings, StudySettings
 
 
@@ -22,13 +33,43 @@ class Config(StudySettings):
     results: tuple[Path, ...] | None = None
     sample: NonNegativeInt | None = None
     magnitude: float | None = None
-    seed: NonNegativeInt = 0
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     log: tuple[Path, ...] | None = None
+    write_log: bool = False
+    format: Literal["csv", "parquet", "netcdf", "mat"] = "csv"
+
+    bench: BenchSettings = BenchSettings()
+    validation: ValidationSettings = ValidationSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
+    statistics: StatisticsSettings = StatisticsSettings()
+    sensitivity: SensitivitySettings = SensitivitySettings()
+    margin: MarginSettings = MarginSettings()
+    tune: TuneSettings = TuneSettings()
+    certify: CertifySettings = CertifySettings()
 
     @field_validator("results", "log", mode="before")
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str | Path) else value
+        paths = (value,) if isinstance(value, str | Path) else value
+        return paths and [os.path.expanduser(str(path)) for path in paths]  # noqa: PTH111
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_load_table(cls, values: Any) -> Any:
+        """The table's numbers go into the config, so that a stored study does not need the file."""
+        scenario = values.get("scenario") if isinstance(values, dict) else None
+        load = scenario.get("load") if isinstance(scenario, dict) else None
+        if not isinstance(load, dict) or "table" not in load:
+            return values
+        rest = {key: value for key, value in load.items() if key != "table"}
+        if load["table"] is not None:
+            from study.bench.load_table import read_load_table
+
+            bench = BenchSettings.parse(values.get("bench", {}))
+            quantity = find_plant(str(values["plant"]["name"])).load
+            times, loads = read_load_table(Path(str(load["table"])).expanduser(), bench, quantity)
+            rest |= {"kind": "table", "times": times, "values": loads}
+        return values | {"scenario": scenario | {"load": rest}}
 
     def folder(self, command: str) -> Path:
         default = self.label if command == "run" else f"{command}-{self.label}"

@@ -4,8 +4,9 @@ from study import plugins
 from study.plants.base import OperatingPoint, Plant
 from study.plants.drive import Drive
 from study.plants.fuel_cell import FuelCell
+from study.plants.three_tanks import ThreeTanks
 
-PLANTS: dict[str, Plant] = {"fuel_cell": FuelCell(), "drive": Drive()}
+PLANTS: dict[str, Plant] = {"fuel_cell": FuelCell(), "drive": Drive(), "three_tanks": ThreeTanks()}
 
 
 def find_plant(name: str) -> Plant:

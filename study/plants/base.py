@@ -1,8 +1,8 @@
 """What a plant has to say about itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from types import MappingProxyType
+from collections.abc import Mapping, Sequence
+from types import Mapping, SequenceProxyType
 from typing import Any, NamedTuple
 
 from study.maths import Scalar, Vector
@@ -35,6 +35,10 @@ class Plant(ABC):
     load: Quantity
     load_range: tuple[float, float]
     """The loads that the plant is built for; its structure is examined between them."""
+
+    T: Sequence[Sequence[float]] | None = None
+    T_bar: Sequence[Sequence[float]] | None = None
+    """The paper's changes of coordinates, z = T x and z_y = T̄ y. Unless given, they are found."""
 
     def coefficients(self, parameters: Mapping[str, Scalar]) -> Any:
         """Whatever the equations need from the parameters; worked out once a run."""

@@ -8,6 +8,7 @@ import numpy as np
 from study.errors import InputError, unknown_name
 from study.maths import Matrix, Vector, as_matrix
 from study.plants.base import OperatingPoint, Plant
+from study.plants.linear import state_jacobian
 
 _RANK_TOLERANCE = 1e-8
 
@@ -47,12 +48,68 @@ def find_coordinates(plant: Plant, c: Any, sensors: Sequence[str]) -> Coordinate
         )
 
     output_transform = np.linalg.inv(np.hstack([seen, _completion(seen)]))
+    if plant.T_bar is not None:
+        output_transform = _check_output_transform(plant.T_bar, unknown_seen, fault_seen)
     unmeasured = _completion(sensing.T).T
     # N = [−H I], with the least H that keeps the faults out of z2.
     hidden = unmeasured - unmeasured @ fault_span @ np.linalg.pinv(sensing @ fault_span) @ sensing
+    if plant.T is not None:
+        hidden = _check_state_transform(plant.T, sensing, fault_span)
     from_state = np.vstack([output_transform @ sensing, hidden])
+    if len(hidden):
+        jacobian = state_jacobian(plant, c, points[len(points) // 2])
+        free = [row for row in range(len(sensors)) if not q <= row < q + r and plant.T is None]
+        from_state = _stabilise(from_state, jacobian, len(sensors), free)
     matrices = output_transform, from_state, np.linalg.inv(from_state)
     return Coordinates(*(as_matrix(_tidy(matrix)) for matrix in matrices))
+
+
+def _stabilise(from_state: np.ndarray, jacobian: np.ndarray, p: int, free: list[int]) -> np.ndarray:
+    """Where z2 would drift or grow, adds to H from the `free` channels, which no fault drives."""
+    dynamics = from_state @ jacobian @ np.linalg.inv(from_state)
+    hidden, seen = dynamics[p:, p:], dynamics[free, p:]
+    growth, tiny = np.linalg.eigvals(hidden).real.max(), 1e-7 * np.abs(np.diag(dynamics)).max()
+    if growth < -tiny:
+        return from_state
+    from scipy.linalg import solve_continuous_are
+
+    try:
+        spread = solve_continuous_are(hidden.T, seen.T, np.eye(len(hidden)), np.eye(len(free)))
+    except (np.linalg.LinAlgError, ValueError):
+        if growth <= tiny:
+            return from_state
+        raise InputError(
+            f"A22 is not Hurwitz: a hidden state grows at {growth:.3g} 1/s, and neither T nor a "
+            "sensor that is free of faults can correct it"
+        ) from None
+    return np.vstack([from_state[:p], from_state[p:] - spread @ seen.T @ from_state[free]])
+
+
+def _check_state_transform(given: Any, sensing: np.ndarray, fault_span: np.ndarray) -> np.ndarray:
+    """The rows of T that give z2."""
+    transform = _invertible("T", given, sensing.shape[1])
+    if not np.allclose(transform[: len(sensing)], sensing):
+        raise InputError("T fails C T⁻¹ = [I 0]: its first rows must be those of C")
+    if not np.allclose(transform[len(sensing) :] @ fault_span, 0):
+        raise InputError("T fails the matching assumption: T ω must be zero below the sensors' rows")
+    return transform[len(sensing) :]
+
+
+def _check_output_transform(given: Any, unknown_seen: np.ndarray, fault_seen: np.ndarray) -> np.ndarray:
+    transform = _invertible("T_bar", given, len(fault_seen))
+    q, r = unknown_seen.shape[1], fault_seen.shape[1]
+    others = transform @ np.hstack([unknown_seen, fault_seen])
+    others[:q, :q] = others[q : q + r, q:] = 0
+    if not np.allclose(others, 0):
+        raise InputError("T_bar fails the rank assumption: T̄ [φ1 ω1] must be block diagonal")
+    return transform
+
+
+def _invertible(name: str, given: Any, size: int) -> np.ndarray:
+    square = len(given) == size and all(len(row) == size for row in given)
+    if not square or np.linalg.matrix_rank(given) < size:
+        raise InputError(f"{name} must be {size} by {size}, and invertible")
+    return np.array(given, dtype=float)
 
 
 def sensing_matrix(

@@ -43,6 +43,10 @@ class Page:
     lines: Sequence[str]
     sections: Sequence[Section]
 
+    def as_part(self) -> list[Section]:
+        """The page as sections of a longer one."""
+        return [Section(self.title, [self.verdict, *self.lines]), *self.sections]
+
     def write(self, path: Path) -> None:
         templates = Environment(
             loader=PackageLoader("study.report", "."),

@@ -13,7 +13,7 @@ from study.analysis.statistics import KEY_METRICS, percentile_bands
 from study.report import study_figures as figures
 from study.report.page import Code, Page, Picture, Section, Table
 from study.report.trace_page import STATUS_WORDS
-from study.report.words import Unit, capital, percent, short_name
+from study.report.words import Unit, capital, percent, who
 from study.simulation.metrics import Status
 from study.sweep.results import drawn_in, settings_of
 
@@ -27,12 +27,12 @@ def study_page(
 ) -> Page:
     """`wanted` is the pass rate that counts as a pass; without it, every run must pass."""
     units = units_of(results)
-    who = f"observer {short_name(summary['observer'])} on {short_name(summary['plant'])}"
+    subject = who(summary["observer"], summary["plant"])
     good = summary["pass_rate"] >= (1 if wanted is None else wanted)
     word = "UNFINISHED" if summary["missing_runs"] else "PASS" if good else "FAIL"
     verdict = (
         f"{word}: {percent(summary['pass_rate'])} of {summary['runs']:,} simulated runs pass"
-        f"{'' if wanted is None else f', where {percent(wanted)} must'} ({who})."
+        f"{'' if wanted is None else f', where {percent(wanted)} must'} ({subject})."
     )
     lines, sections = [], [_set_up(results, units)]
     if summary["missing_runs"]:
@@ -51,9 +51,9 @@ def study_page(
             _worst(summary, units),
         ]
     else:
-        verdict = f"UNFINISHED: no simulated run has a result yet ({who})."
+        verdict = f"UNFINISHED: no simulated run has a result yet ({subject})."
     state = None if summary["missing_runs"] else bool(good)
-    return Page(f"Simulated study: {who}", verdict, state, lines, sections)
+    return Page(f"Simulated study: {subject}", verdict, state, lines, sections)
 
 
 def units_of(results: xr.Dataset) -> dict[str, Unit]:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from study.quantity import Quantity
 from study.report.canvas import BLACK, RED, new_axes, picture, thinned
 from study.report.page import Page, Picture, Section, Table
-from study.report.words import Unit, capital, short_name
+from study.report.words import Unit, capital, who
 from study.simulation.metrics import Status
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
@@ -30,16 +30,16 @@ def trace_page(
     metrics: Mapping[str, float],
     notes: list[str],
 ) -> Page:
-    who = f"observer {short_name(settings.observer.name)} on {short_name(settings.plant.name)}"
+    subject = who(settings.observer.name, settings.plant.name)
     unmet = unmet_requirements(settings, layout.metrics, metrics)
     verdict = f"FAIL: {'; '.join(unmet)}" if unmet else "PASS: every requirement holds"
-    lines = [f"One simulated run of {who}.", headline(layout.metrics, metrics), *notes]
+    lines = [f"One simulated run of {subject}.", headline(layout.metrics, metrics), *notes]
     sections = [
         Section("Fault", pictures=fault_pictures(layout, trace)),
         Section("States and unknown parameters", pictures=signal_pictures(layout, trace)),
         Section("Metrics", tables=[metric_table(settings, layout.metrics, metrics)]),
     ]
-    return Page(f"Simulated run: {who}", f"{verdict}.", not unmet, lines, sections)
+    return Page(f"Simulated run: {subject}", f"{verdict}.", not unmet, lines, sections)
 
 
 def unmet_requirements(
@@ -104,10 +104,10 @@ def fault_pictures(layout: Layout, trace: xr.Dataset, truth: str = "true") -> li
     return pictures
 
 
-def signal_pictures(layout: Layout, trace: xr.Dataset) -> list[Picture]:
+def signal_pictures(layout: Layout, trace: xr.Dataset, truth: str = "true") -> list[Picture]:
     plant = layout.plant
     names = (*plant.outputs, *plant.states, *plant.unknowns, *plant.inputs)
-    return [picture(overlay(trace, name), f"{name} over time") for name in names]
+    return [picture(overlay(trace, name, truth), f"{name} over time") for name in names]
 
 
 def overlay(trace: xr.Dataset, name: str, truth: str = "true") -> Axes:

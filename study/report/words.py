@@ -50,6 +50,6 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def short_name(name: str) -> str:
-    """Of a plant or an observer, without the path to the user's own file."""
-    return name.rpartition(":")[2]
+def who(observer: str, plant: str) -> str:
+    """Without the paths to the user's own files."""
+    return f"observer {observer.rpartition(':')[2]} on {plant.rpartition(':')[2]}"

@@ -8,6 +8,7 @@ import numpy as np
 from study.errors import InputError, unknown_name
 from study.observers import Observer, find_observer
 from study.plants import Plant, find_plant
+from study.plants.contract import check_equations, check_tables
 from study.plants.linear import state_jacobian
 from study.simulation.integrators import INTEGRATORS
 from study.simulation.settings import RunSettings
@@ -17,8 +18,10 @@ from study.simulation.setup import Setup, prepare
 def check_run(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
     """The setup of a run whose settings are sound."""
     plant, observer = find_plant(settings.plant.name), find_observer(settings.observer.name)
+    check_tables(plant)
     _check_names(settings, plant, observer)
     _check_values(settings, plant, observer)
+    check_equations(plant, settings.plant.parameters, settings.scenario.load.values[0])
     setup = prepare(settings, drawn)
     for name, knob in setup.knobs.items():
         knob.quantity.check(name, knob.value)

@@ -21,7 +21,7 @@ _LEAN_SCHEDULER = {
 
 
 def connect(
-    settings: ClusterSettings, batches: int, stack: ExitStack
+    settings: ClusterSettings, batches: int, folder: Path, stack: ExitStack
 ) -> tuple[Client, Callable[[], None]]:
     """A client, and a function to call now and then. `stack` closes what was started."""
     if settings.kind == "existing":
@@ -32,7 +32,8 @@ def connect(
         return _start_local(settings, batches, stack)
     from study.sweep.job_queue import start_job_queue
 
-    cluster, tend = start_job_queue(settings, batches, stack)
+    jobs = worker_count(settings, batches)
+    cluster, tend = start_job_queue(settings, jobs, folder, _dashboard_options(settings), stack)
     return stack.enter_context(Client(cluster, set_as_default=False)), tend
 
 
@@ -41,7 +42,7 @@ def worker_count(settings: ClusterSettings, batches: int) -> int:
     return 1 if settings.kind == "inline" else max(min(settings.workers or default, batches), 1)
 
 
-def dashboard_options(settings: ClusterSettings) -> dict:
+def _dashboard_options(settings: ClusterSettings) -> dict:
     """The scheduler serves HTTP even without a dashboard, so it always gets an address."""
     return {
         "dashboard": settings.dashboard_port is not None,
@@ -58,7 +59,7 @@ def _start_local(
         host=LOOPBACK,
         protocol="tcp://",
         silence_logs=logging.CRITICAL,
-        scheduler_kwargs=dashboard_options(settings),
+        scheduler_kwargs=_dashboard_options(settings),
     )
     stack.enter_context(cluster)
     count = worker_count(settings, batches)

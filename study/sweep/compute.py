@@ -12,21 +12,20 @@ from study import plugins, provenance
 from study.errors import InputError
 from study.simulation.batch import Batch, Recording, run_batch
 from study.simulation.metrics import judge
-from study.simulation.setup import Setup, prepare
+from study.simulation.setup import Layout, Setup, prepare
 from study.simulation.trace import trace_run
 from study.sweep import plan
 from study.sweep.plan import Job, Plan, Result, Task
 from study.sweep.settings import StudySettings, SweepSettings
 
 _TILE_MAGNITUDES, _TILE_SEEDS = 6, 4  # more at once would leave the cache
+_PROBE_STEPS = 20_000
 
 
 def compute(task: Task) -> Result:
-    began = time.perf_counter()
     settings, setup = _open(task.job, tuple(task.draws))
     sweep, layout = settings.sweep, setup.layout
-    estimates = tuple(f"{name}_estimate" for name in layout.plant.faults)
-    recording = Recording(plan.history_interval(layout.steps), estimates)
+    recording = _recording(layout)
     magnitude_tiles, seed_tiles = _tiles(sweep)
     tiles = [
         [
@@ -45,9 +44,9 @@ def compute(task: Task) -> Result:
     metrics["passed"] = judge(metrics, settings.metrics.requirements)
     history = {
         name: np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1)[wanted]
-        for name in (estimates if task.first < plan.HISTORY_SAMPLES else ())
+        for name in (tiles[0][0][1] if task.first < plan.HISTORY_SAMPLES else ())
     }
-    return Result(task.first, metrics, history, time.perf_counter() - began)
+    return Result(task.first, metrics, history)
 
 
 def retrace(
@@ -61,6 +60,26 @@ def retrace(
     batch = _batch(study.sweep, task, magnitude_tiles[row], seed_tiles[column])
     lane = (sample - task.first, magnitude_lane, seed_lane)
     return trace_run(study.settings, study.setup, batch, lane)
+
+
+def estimate_seconds(study: Plan) -> tuple[float, float]:
+    """(to compile, for one batch) on this machine, from a short stretch of the first batch."""
+    whole, (magnitude_tiles, seed_tiles) = study.setup.layout, _tiles(study.sweep)
+    steps = min(whole.steps, _PROBE_STEPS)
+    layout = whole._replace(steps=steps, healthy_steps=whole.healthy_steps * steps // whole.steps)
+    batch = _batch(study.sweep, study.task(0), magnitude_tiles[0], seed_tiles[0])
+    seconds = []
+    for _ in range(2):
+        began = time.perf_counter()
+        run_batch(layout, study.setup.values, batch, _recording(whole))
+        seconds.append(time.perf_counter() - began)
+    tiles = len(magnitude_tiles) * len(seed_tiles)
+    return seconds[0] - seconds[1], seconds[1] * tiles * whole.steps / steps
+
+
+def _recording(layout: Layout) -> Recording:
+    estimates = tuple(f"{name}_estimate" for name in layout.plant.faults)
+    return Recording(plan.history_interval(layout.steps), estimates)
 
 
 def _tiles(sweep: SweepSettings) -> tuple[np.ndarray, np.ndarray]:

@@ -43,7 +43,6 @@ class Result(NamedTuple):
     first: int
     metrics: dict[str, np.ndarray]  # (sample, magnitude, seed)
     history: dict[str, np.ndarray]  # (sample, magnitude, time); empty after `HISTORY_SAMPLES`
-    seconds: float
 
 
 class Plan:

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from itertools import islice
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, Self
 
@@ -29,11 +30,12 @@ def run_task(task: Task) -> Result:
 class Pool:
     """The workers of one command. They start with the first task, and stop on exit.
 
-    A user's own `client` is used as it is, and left open.
+    A user's own `client` is used as it is, and left open. Job queues keep their log in `folder`.
     """
 
-    def __init__(self, cluster: ClusterSettings, client: "Client | None" = None) -> None:
-        self._cluster, self._client = cluster, client
+    def __init__(self, cluster: ClusterSettings, folder: Path = Path(), client: "Client | None" = None) -> None:
+        self._cluster, self._folder, self._client = cluster, folder, client
+        self.largest_plan = 0  # in batches, where a later plan needs more workers than the first
         self._stack = ExitStack()
         self._tend: Callable[[], None] = lambda: None
 
@@ -50,7 +52,8 @@ class Pool:
         if self._client is None:
             from study.sweep.clusters import connect
 
-            self._client, self._tend = connect(self._cluster, tasks.total, self._stack)
+            batches = max(tasks.total, self.largest_plan)
+            self._client, self._tend = connect(self._cluster, batches, self._folder, self._stack)
         return self._run_on(self._client, tasks.remaining)
 
     def _run_on(self, client: "Client", tasks: Iterator[Task]) -> Iterator[list[Result]]:

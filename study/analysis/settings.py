@@ -1,0 +1,49 @@
+"""The config sections of the analyses."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from study.settings import Probability, Settings, Share
+
+
+class StatisticsSettings(Settings):
+    coverage: Probability = 0.95
+    confidence: Probability = 0.95
+
+
+class SensitivitySettings(Settings):
+    metric: str = "fault_rmse"
+
+
+class MarginSettings(Settings):
+    pass_rate: Share = 0.95
+    detection_rate: Share = 0.95
+    false_alarm_rate: Annotated[float, Field(ge=0, lt=1)] = 0.01
+    metric: str = "fault_rmse"
+    samples: PositiveInt = 256  # of the searches, if the sweep has as many
+    largest_scale: Annotated[float, Field(ge=1)] = 16.0
+    thresholds: Annotated[tuple[PositiveFloat, ...], Field(min_length=1)] | None = None
+
+
+class TuneSettings(Settings):
+    gains: tuple[str, ...] = ()
+    bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
+    span: Annotated[float, Field(gt=1)] = 30.0  # without bounds: the gain ×/÷ this
+    metric: str = "fault_rmse"
+    samples: PositiveInt = 64
+    population: Annotated[int, Field(ge=5)] = 12
+    generations: PositiveInt = 6
+
+
+class CertifySettings(Settings):
+    load_range: tuple[float, float] | None = None  # unless set, the plant's own
+    loads: Annotated[int, Field(ge=2, le=2000)] = 141
+    spread: Annotated[float, Field(ge=0, lt=1)] = 0.0  # of the states around each equilibrium
+    points_a_load: Annotated[int, Field(ge=1, le=200)] = 16
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.load_range and self.load_range[0] >= self.load_range[1]:
+            raise ValueError("load_range must run from low to high")
+        return self

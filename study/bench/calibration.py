@@ -1,0 +1,196 @@
+"""Fits plant parameters and sensor biases to logs: SciPy's least squares on JAX's derivatives."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import xarray as xr
+from scipy.optimize import least_squares
+from scipy.special import ndtri
+
+from study.bench.checking_settings import CalibrationSettings
+from study.bench.identifiability import LOOSE, covariance, loose_combinations
+from study.bench.record import Record, follow_inputs, take_record
+from study.bench.validation import fit_of
+from study.compiler import compiled
+from study.errors import InputError, StudyError, unknown_name
+from study.plants import Plant, find_plant
+from study.simulation.setup import Layout
+from study.simulation.trace import as_trace
+from study.sweep.sampling import dispersed
+from study.sweep.settings import StudySettings
+
+MAX_SAMPLES = 2_000_000  # the Jacobian is held in memory
+_PRIOR = 0.5  # relative; it only decides the directions that the log leaves open
+
+
+class Unknown(NamedTuple):
+    """The optimiser moves x: the value is start × eˣ if it keeps its sign, else start + scale × x."""
+
+    start: Any
+    scale: Any
+    keeps_sign: Any
+
+    def at(self, x: Any) -> Any:
+        xp = jnp if isinstance(x, jax.Array) else np
+        return xp.where(self.keeps_sign, self.start * xp.exp(x), self.start + self.scale * x)
+
+
+def calibrate_logs(
+    settings: StudySettings,
+    wanted: CalibrationSettings,
+    logs: Sequence[xr.Dataset],
+    confidence: float = 0.95,
+) -> tuple[list[xr.Dataset], dict[str, Any]]:
+    """Each log beside the model before and after; and the fitted values with their intervals."""
+    plant = find_plant(settings.plant.name)
+    parameters, biases = _chosen(settings, wanted, plant)
+    needed = (*settings.sensors, *plant.inputs, *plant.unknowns)
+    records = [take_record(settings, log, needed) for log in logs]
+    if (samples := sum(len(record.time) for record in records)) > MAX_SAMPLES:
+        raise InputError(
+            f"calibration takes up to {MAX_SAMPLES:,} samples, not {samples:,}: "
+            "set a longer bench.sample_time"
+        )
+    fit = _Fit(records, parameters, biases, wanted.horizon)
+    x = np.zeros(len(fit.unknowns.start))
+    before = fit.predict(x)
+    if not all(np.isfinite(signal).all() for signal in before):
+        raise InputError("the model diverges on this log: start from better plant.parameters")
+    for _ in range(3):  # each sensor is weighted by its own residual, which the fit changes
+        fit.weigh(x)
+        found = least_squares(fit.residuals, x, fit.jacobian, max_nfev=60, ftol=1e-10)
+        x = found.x
+    if not found.success:
+        raise StudyError("the fit does not converge: choose fewer calibration.parameters")
+
+    times = np.concatenate([np.tile(np.linspace(0, 1, len(r.time)), len(fit.noise)) for r in records])
+    spread = covariance(found.jac[: -len(x)], found.fun[: -len(x)], times, _PRIOR)
+    names = [*parameters, *(f"{name}_bias" for name in biases)]
+    deviation = np.sqrt(np.diag(spread))
+    low, value, high = (fit.unknowns.at(x + k * ndtri((1 + confidence) / 2) * deviation) for k in (-1, 0, 1))
+    fitted = {
+        name: {
+            "initial": fit.unknowns.start[i],
+            "value": value[i],
+            "interval": sorted((low[i], high[i])),
+            "determined": bool(deviation[i] <= LOOSE),
+        }
+        for i, name in enumerate(names)
+    }
+    traces = list(map(_trace, records, before, fit.predict(x)))
+    return traces, {
+        "confidence": confidence,
+        "parameters": {name: fitted[name] for name in parameters},
+        "biases": {name: fitted[f"{name}_bias"] for name in biases},
+        "entangled": loose_combinations(spread[: len(names), : len(names)], names),
+        "model_fit": {
+            name: {
+                stage: fit_of(*(np.concatenate([t[n] for t in traces]) for n in (name, f"{name}_{stage}")))
+                for stage in ("before", "after")
+            }
+            for name in settings.sensors
+        },
+        "notes": [note for record in records for note in record.notes],
+    }
+
+
+def _chosen(
+    settings: StudySettings, wanted: CalibrationSettings, plant: Plant
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    drawn = dispersed(settings.sweep)
+    parameters, biases = wanted.parameters, wanted.biases
+    if parameters is None:
+        parameters = tuple(name for name in plant.parameters if name in drawn)
+    if biases is None:
+        biases = tuple(name for name in settings.sensors if f"{name}_bias" in drawn)
+    for what, names, known in ("parameter", parameters, plant.parameters), ("sensor", biases, settings.sensors):
+        if stranger := next((name for name in names if name not in known), None):
+            raise unknown_name(f"{what} to calibrate", stranger, known)
+    if not parameters and not biases:
+        raise InputError("choose what to fit with calibration.parameters=[…]")
+    return tuple(dict.fromkeys(parameters)), tuple(dict.fromkeys(biases))
+
+
+class _Fit:
+    """The unknowns are the parameters, the biases, and then each log's initial state."""
+
+    def __init__(
+        self,
+        records: list[Record],
+        parameters: tuple[str, ...],
+        biases: tuple[str, ...],
+        horizon: float | None,
+    ) -> None:
+        self.records, self.names, self.horizon = records, (parameters, biases), horizon
+        setup = records[0].setup
+        self.nominal = {name: setup.knobs[name].value for name in setup.layout.plant.parameters}
+        self.logged = [np.array([r.signals[name] for name in setup.layout.sensors]) for r in records]
+        self.noise = np.ones((len(setup.layout.sensors), 1))
+        rows = [
+            (value := self.nominal[name], abs(value) or 1.0, value > 0 <= setup.knobs[name].quantity.low)
+            for name in parameters
+        ]
+        rows += [(0.0, 0.1 * np.abs(records[0].signals[name]).max(), False) for name in biases]
+        rows += [(x, abs(x) or 1.0, False) for record in records for x in record.start]
+        self.unknowns = Unknown(*map(np.array, zip(*rows, strict=True)))
+
+    def predict(self, x: np.ndarray, derivative: bool = False) -> list[np.ndarray]:
+        found = []
+        for index, record in enumerate(self.records):
+            layout, flags = record.setup.layout, None
+            if self.horizon is not None:
+                flags = np.arange(layout.steps) % max(round(self.horizon / layout.sample_time), 1) == 0
+            function = compiled(_derive if derivative else _predict, layout, self.names, index)
+            found.append(function(self.unknowns, self.nominal, record.signals, flags, x))
+        return found
+
+    def weigh(self, x: np.ndarray) -> None:
+        errors = np.hstack(self.predict(x)) - np.hstack(self.logged)
+        floor = 1e-9 * np.abs(np.hstack(self.logged)).max(axis=1, keepdims=True)
+        self.noise = np.maximum(np.sqrt(np.mean(errors**2, axis=1, keepdims=True)), floor + 1e-300)
+
+    def residuals(self, x: np.ndarray) -> np.ndarray:
+        pairs = zip(self.predict(x), self.logged, strict=True)
+        return np.concatenate([*(((a - b) / self.noise).ravel() for a, b in pairs), x / _PRIOR])
+
+    def jacobian(self, x: np.ndarray) -> np.ndarray:
+        slopes = (slope / self.noise[..., None] for slope in self.predict(x, derivative=True))
+        return np.vstack([*(s.reshape(-1, len(x)) for s in slopes), np.eye(len(x)) / _PRIOR])
+
+
+def _predict(
+    layout: Layout,
+    names: tuple[tuple[str, ...], tuple[str, ...]],
+    log_index: int,
+    unknowns: Unknown,
+    nominal: Mapping[str, Any],
+    signals: Mapping[str, Any],
+    flags: Any,
+    x: jax.Array,
+) -> jax.Array:
+    values = iter(unknowns.at(x))
+    parameters, biases = ({name: next(values) for name in group} for group in names)
+    size = len(layout.plant.states)
+    initial = tuple(values)[log_index * size : (log_index + 1) * size]
+    offsets = [biases.get(name, 0.0) for name in layout.sensors]
+    readings = tuple(signals[n] - bias for n, bias in zip(layout.sensors, offsets, strict=True))
+    restart = None if flags is None else (flags, readings)
+    true = follow_inputs(layout, {**nominal, **parameters}, initial, signals, restart)
+    return jnp.array(true) + jnp.array(offsets)[:, None]
+
+
+def _derive(*arguments: Any) -> jax.Array:
+    *fixed, x = arguments
+    return jax.jacfwd(lambda at: _predict(*fixed, at))(x)  # type: ignore[call-arg]
+
+
+def _trace(record: Record, before: np.ndarray, after: np.ndarray) -> xr.Dataset:
+    layout = record.setup.layout
+    trace = as_trace(layout, record.time, record.signals)
+    for stage, model in ("before", before), ("after", after):
+        for name, values in zip(layout.sensors, model, strict=True):
+            trace[f"{name}_{stage}"] = "time", values, trace[name].attrs
+    return trace

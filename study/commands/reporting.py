@@ -1,0 +1,99 @@
+"""`study report`."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from study.analysis.comparison import compare
+from study.commands.config import Config
+from study.commands.outcome import SUMMARY, Outcome, claim, publish
+from study.commands.preflight import preflight
+from study.commands.running import summarise_study
+from study.errors import InputError
+from study.report.comparison_page import Entry, comparison_page
+from study.report.decision_pages import PAGES
+from study.report.page import Page
+from study.report.study_page import study_page
+from study.sweep.results import open_results
+from study.sweep.store import STORE_NAME
+
+_MOST_STUDIES = 64
+
+
+def write_report(config: Config) -> Outcome:
+    """Reports on one study, finished or not, or compares several with the first.
+
+    `results` may also name a folder of studies, and the outputs of `sensitivity`, `margin` and
+    `tune`, which become sections.
+    """
+    preflight("report", config)
+    assert config.results
+    found = list(dict.fromkeys(each for path in config.results for each in _outputs_in(path)))
+    decisions = {path: summary for path in found if (summary := _decision_in(path))}
+    studies = [path for path in found if path not in decisions]
+    if not 0 < len(studies) <= _MOST_STUDIES:
+        raise InputError(f"a report needs 1 to {_MOST_STUDIES} studies, not {len(studies)}")
+    given, *others = config.results
+    beside = given.parent if given.name == STORE_NAME else given
+    folder = config.out or (Path("outputs", "comparison") if others else beside / "report")
+
+    entries = []
+    for label, path in zip(_labels(studies), studies, strict=True):
+        results = open_results(path)
+        summary = summarise_study(config, path, results)
+        entries.append(Entry(label, results, open_results(path, history=True), summary))
+    page, summary = _page_of(config, entries)
+    sections = [s for found in decisions.values() for s in PAGES[found["command"]](found).as_part()]
+    page = replace(page, sections=[*page.sections, *sections])
+    with claim(folder, "report"):
+        data = entries[0].results if len(entries) == 1 else None
+        outcome = publish(folder, "report", page, summary, data)
+    wanted = config.require_pass_rate
+    return replace(outcome, falls_short=wanted is not None and not page.good)
+
+
+def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, dict[str, Any]]:
+    base, *others = entries
+    wanted = config.require_pass_rate
+    if not others:
+        return study_page(base.results, base.history, base.summary, wanted), base.summary
+    confidence = config.statistics.confidence
+    differences = {e.label: compare(base.results, e.results, confidence) for e in others}
+    summary = {
+        "simulated": True,
+        "baseline": base.label,
+        "studies": {entry.label: entry.summary for entry in entries},
+        "differences": differences,
+    }
+    return comparison_page(entries, differences, wanted), summary
+
+
+def _outputs_in(path: Path) -> list[Path]:
+    def is_output(folder: Path) -> bool:
+        return (folder / STORE_NAME).is_dir() or _decision_in(folder) is not None
+
+    if is_output(path) or (path / "zarr.json").is_file():
+        return [path]
+    inside = [folder for folder in sorted(path.glob("*/")) if is_output(folder)]
+    if not inside:
+        raise InputError(f"{path} holds no {STORE_NAME}, and neither does any folder in it")
+    # The published observer is what the others are meant to beat.
+    return sorted(inside, key=lambda folder: "paper" not in folder.name)
+
+
+def _decision_in(folder: Path) -> dict[str, Any] | None:
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return None
+    return summary if isinstance(summary, dict) and summary.get("command") in PAGES else None
+
+
+def _labels(studies: Sequence[Path]) -> list[str]:
+    """Each folder's path below the one that they share."""
+    folders = [p.resolve().parent if p.name == STORE_NAME else p.resolve() for p in studies]
+    shared = os.path.commonpath([folder.parent for folder in folders])
+    return [str(folder.relative_to(shared)) for folder in folders]

@@ -1,0 +1,76 @@
+"""`study validate` and `study calibrate`."""
+
+import shlex
+from typing import Any
+
+from study import provenance
+from study.bench.calibration import calibrate_logs
+from study.bench.validation import validate_log
+from study.commands.config import Config
+from study.commands.logs import read_signals
+from study.commands.outcome import CONFIG, Outcome, claim, publish, write_config
+from study.commands.preflight import preflight
+from study.files import write_zarr
+from study.report.bench_pages import calibration_page, validation_page
+from study.report.trace_page import unmet_requirements
+from study.report.words import Unit
+from study.simulation.settings import RunSettings
+from study.simulation.setup import prepare
+
+_CALIBRATED = "plant/calibrated.yaml"
+_PLANT_SPREADS = ("magnitudes", "tolerances", "offsets", "drifts", "dispersions", "correlations", "noise")
+
+
+def validate(config: Config) -> Outcome:
+    """Runs the observer over a log and the plant from its inputs, and gives a verdict."""
+    preflight("validate", config)
+    assert config.log
+    log = read_signals(config, config.log[0])
+    layout, trace, found = validate_log(config, config.validation, log)
+    required = [name for name, limit in config.metrics.requirements.items() if limit is not None]
+    not_checked = [name for name in required if name not in found["metrics"]]
+    unmet = unmet_requirements(config, layout.metrics, found["metrics"])
+    passed = False if unmet else None if not_checked else True
+    if passed is not None:
+        found["metrics"]["passed"] = float(passed)
+    found |= {"log": log.attrs["source"], "passed": passed, "not_checked": not_checked}
+    page = validation_page(config, layout, trace, found)
+    values = config.plain(RunSettings) | {key: getattr(config, key).plain() for key in ("bench", "validation")}
+    trace.attrs = {"title": f"Validation on {found['log']}", **provenance.stamp(values)}
+    with claim(config.folder("validate"), "validate") as folder:
+        write_zarr(folder / "trace.zarr", trace)
+        write_config(folder / CONFIG, values)
+        metrics = dict.fromkeys(layout.metrics) | found["metrics"]
+        return publish(folder, "validate", page, found | {"metrics": metrics}, trace)
+
+
+def calibrate(config: Config) -> Outcome:
+    """Fits plant parameters and sensor biases to logs, and writes them as a plant config."""
+    preflight("calibrate", config)
+    assert config.log
+    logs = [read_signals(config, path) for path in config.log]
+    traces, found = calibrate_logs(config, config.calibration, logs, config.statistics.confidence)
+    setup = prepare(config)
+    quantities = {**setup.layout.plant.signals, **{n: k.quantity for n, k in setup.knobs.items()}}
+    units = {name: Unit.of(quantity.attributes) for name, quantity in quantities.items()}
+    with claim(config.folder("calibrate"), "calibrate", (_CALIBRATED,)) as folder:
+        found |= {
+            "logs": [log.attrs["source"] for log in logs],
+            "config": str(folder / _CALIBRATED),
+            "command_line": shlex.join(["study", "run", "--config-dir", str(folder), "plant=calibrated"]),
+        }
+        header = "# @package _global_\n# The plant as `study calibrate` fitted it.\n"
+        write_config(folder / _CALIBRATED, _calibrated(config, found), header)
+        return publish(folder, "calibrate", calibration_page(traces, found, units), found, traces[0])
+
+
+def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
+    """All that a plant's file brings, so that it needs no other."""
+    values = {key: getattr(config, key).plain() for key in ("plant", "scenario", "metrics", "validation", "calibration")}
+    fitted = {name: fit["value"] for name, fit in found["parameters"].items()}
+    values["plant"]["parameters"] |= fitted
+    values["plant"] |= {"gains": config.plant.gains, "spare_sensors": config.plant.spare_sensors}
+    values["validation"]["sensor_bias"] = {name: fit["value"] for name, fit in found["biases"].items()}
+    own = {n: s.plain() for n, s in config.sensors.items() if n not in config.observer.extra_sensors}
+    sweep = config.sweep.plain()
+    return values | {"sensors": own, "sweep": {key: sweep[key] for key in _PLANT_SPREADS}}

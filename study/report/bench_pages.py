@@ -1,0 +1,172 @@
+"""The pages of `validate` and `calibrate`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from study.report.canvas import BLACK, BLUE, ORANGE, RED, new_axes, picture, thinned
+from study.report.page import Code, Page, Picture, Section, Table
+from study.report.trace_page import (
+    fault_pictures,
+    metric_table,
+    signal_pictures,
+    unmet_requirements,
+)
+from study.report.words import Unit, capital, number, percent, who
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Layout
+
+_MOST_NOTES = 5
+_MOST_LOGS = 6
+
+
+def validation_page(
+    settings: RunSettings, layout: Layout, trace: xr.Dataset, found: Mapping[str, Any]
+) -> Page:
+    metrics, subject = found["metrics"], who(settings.observer.name, settings.plant.name)
+    unmet = unmet_requirements(settings, layout.metrics, metrics)
+    if unmet:
+        verdict = f"FAIL on {found['log']}: {'; '.join(unmet)}."
+    elif found["not_checked"]:
+        verdict = f"NOT CHECKED on {found['log']}: it cannot tell {', '.join(found['not_checked'])}."
+    else:
+        verdict = f"PASS on {found['log']}: every requirement holds."
+    error = Unit.of(layout.metrics["fault_rmse"].attributes)
+    lines = [
+        f"{capital(subject)}. RMS error: {error.show(metrics.get('fault_rmse'), 'not checked')}. "
+        + _alarms(found),
+        _model(trace, found),
+        *["The healthy window had too little excitation."] * (metrics.get("poor_excitation") == 1),
+        *_some(found["notes"]),
+    ]
+    sections = [Section("Fault", pictures=fault_pictures(layout, trace, "log"))]
+    if found["model_fit"]:
+        rows = [
+            [capital(unit.name), unit.show(fit["rmse"]), _fit(fit), percent(fit["share_inside_spread"])]
+            for name, fit in found["model_fit"].items()
+            for unit in [Unit.of(trace[name].attrs)]
+        ]
+        text = (
+            "The model runs on the logged inputs alone. The spread is the envelope of simulated "
+            "units drawn as in the sweep, widened by three deviations of the sensor's noise."
+        )
+        table = Table(["Signal", "RMS error of the model", "Fit", "Time inside the spread"], rows)
+        pictures = [image for name in layout.sensors for image in _against_model(trace, name)]
+        sections.append(Section("Model against the log", [text], [table], pictures))
+    sections += [
+        Section("Estimates", pictures=signal_pictures(layout, trace, "log")),
+        Section("Metrics", tables=[metric_table(settings, layout.metrics, metrics)]),
+        *[Section("About the log", found["notes"])] * bool(found["notes"]),
+    ]
+    return Page(f"Validation: {found['log']}", verdict, found["passed"], lines, sections)
+
+
+def calibration_page(
+    traces: Sequence[xr.Dataset], found: Mapping[str, Any], units: Mapping[str, Unit]
+) -> Page:
+    changes = (
+        f"{units[name].name} {units[name].show(fit['before']['rmse'])} → "
+        f"{units[name].show(fit['after']['rmse'])}"
+        for name, fit in found["model_fit"].items()
+    )
+    verdict = f"Calibrated on {', '.join(found['logs'])}. RMS error of the model: {'; '.join(changes)}."
+    fitted = found["parameters"] | {f"{name}_bias": fit for name, fit in found["biases"].items()}
+    lines: list[str] = []
+    if settled := [name for name, fit in fitted.items() if fit["determined"]]:
+        values = (f"{units[n].name} {_precise(units[n], fitted[n]['value'])}" for n in settled)
+        lines.append(f"Determined: {', '.join(values)}.")
+    if loose := [units[name].name for name, fit in fitted.items() if not fit["determined"]]:
+        lines.append(f"The log cannot pin down, or tell apart: {', '.join(loose)}.")
+    lines += [*_some(found["notes"]), "To use it:", Code(found["command_line"])]
+    rows = [
+        [
+            capital(units[name].name),
+            _precise(units[name], fit["initial"]),
+            _precise(units[name], fit["value"]),
+            " to ".join(_precise(units[name], end) for end in fit["interval"]),
+            "" if fit["determined"] else "not determined",
+        ]
+        for name, fit in fitted.items()
+    ]
+    header = ["Quantity", "Start", "Fitted", f"{100 * found['confidence']:g} % interval", ""]
+    sections = [Section("Fitted values", tables=[Table(header, rows)])]
+    if found["entangled"]:
+        text = [
+            "Each of these changes leaves the fit about as good, so the log cannot decide it. The "
+            "fitted values predict well together, but taken one by one they are not measurements."
+        ]
+        text += [
+            capital(", ".join(f"{units[name].name} {share:+.2f} %" for name, share in each.items()))
+            for each in found["entangled"]
+        ]
+        sections.append(Section("What the log cannot tell apart", text))
+    pictures = [
+        _residuals(trace, name, log)
+        for trace, log in zip(traces[:_MOST_LOGS], found["logs"], strict=False)
+        for name in found["model_fit"]
+    ]
+    sections.append(Section("Log less model", pictures=pictures))
+    return Page("Calibration", verdict, None, lines, sections)
+
+
+def _alarms(found: Mapping[str, Any]) -> str:
+    if found["armed_from"] is None:
+        return "The log ends before the alarm is armed (validation.start_up)."
+    alarms, armed = found["alarms"], f"armed from {number(found['armed_from'])} s"
+    if not alarms:
+        return f"No alarm ({armed})."
+    return f"{len(alarms)} alarm(s), the first at {alarms[0]:.2f} s ({armed})."
+
+
+def _model(trace: xr.Dataset, found: Mapping[str, Any]) -> str:
+    if found["model_fit"] is None:
+        return "Model fit and Monte Carlo spread: not checked."
+    fits = ", ".join(f"{trace[n].attrs['long_name']} {_fit(f)}" for n, f in found["model_fit"].items())
+    share = min(fit["share_inside_spread"] for fit in found["model_fit"].values())
+    place = "inside" if found["inside_spread"] else "OUTSIDE"
+    return (
+        f"Model fit: {fits}. The log lies {place} the Monte Carlo spread "
+        f"(within it {percent(share)} of the time)."
+    )
+
+
+def _fit(fit: Mapping[str, float]) -> str:
+    return f"{100 * fit['fit']:.1f} %" if np.isfinite(fit["fit"]) else "none"
+
+
+def _some(notes: Sequence[str]) -> list[str]:
+    more = [f"…and {len(notes) - _MOST_NOTES} more notes in summary.json."]
+    return [*notes[:_MOST_NOTES], *more * (len(notes) > _MOST_NOTES)]
+
+
+def _precise(unit: Unit, value: float) -> str:
+    return f"{value * unit.factor:.5g} {unit.symbol}".strip()
+
+
+def _against_model(trace: xr.Dataset, name: str) -> list[Picture]:
+    """As it is, and less the model, where a narrow spread can be seen."""
+    unit, time, model = Unit.of(trace[name].attrs), trace["time"].values, trace[f"{name}_model"].values
+    every, pictures = max(len(time) // 1500, 1), []
+    for label, base in (unit.name, 0 * time), (f"{unit.name} less the model", model):
+        axes = new_axes("Time (s)", unit.label(label))
+        low, high, own = (
+            unit.factor * (trace[f"{name}_{suffix}"].values - base)[::every]
+            for suffix in ("spread_low", "spread_high", "model")
+        )
+        axes.fill_between(time[::every], low, high, color=BLUE, alpha=0.25, lw=0, label="simulated spread")
+        logged = unit.factor * (trace[name].values - base)
+        axes.plot(*thinned(time, logged), color=BLACK, linewidth=1, label="log")
+        axes.plot(time[::every], own, "--", color=RED, linewidth=1, label="model")
+        pictures.append(picture(axes, f"{label}: the log and the simulated spread"))
+    return pictures
+
+
+def _residuals(trace: xr.Dataset, name: str, log: str) -> Picture:
+    unit = Unit.of(trace[name].attrs)
+    axes = new_axes("Time (s)", unit.label(f"{unit.name} less the model"))
+    for stage, colour in ("before", ORANGE), ("after", BLUE):
+        error = unit.factor * (trace[name] - trace[f"{name}_{stage}"]).values
+        axes.plot(*thinned(trace["time"].values, error), color=colour, linewidth=1, label=stage)
+    return picture(axes, f"error of the {unit.name} before and after calibration", log)

@@ -1,0 +1,131 @@
+"""The page that sets several studies side by side."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import xarray as xr
+
+from study.analysis.confidence import NOT_ENOUGH
+from study.analysis.runs import badness, finished
+from study.report import study_figures as figures
+from study.report.canvas import COLOURS, bar_chart, picture
+from study.report.page import Page, Section, Table
+from study.report.study_page import Summary, band_pictures, bound, interval, median, units_of
+from study.report.words import Unit, percent
+
+_SHOWN = ("fault_rmse", "fault_convergence_time")
+
+
+class Entry(NamedTuple):
+    label: str
+    results: xr.Dataset
+    history: xr.Dataset
+    summary: Summary
+
+
+def comparison_page(
+    entries: Sequence[Entry], differences: Mapping[str, Summary], wanted: float | None
+) -> Page:
+    started = [entry for entry in entries if entry.summary["runs"]]
+    lines = [_line(entry) for entry in entries]
+    good = None
+    if wanted is not None:
+        good = all(e.summary["pass_rate"] >= wanted and not e.summary["missing_runs"] for e in entries)
+        lines.append(f"{'Every' if good else 'Not every'} study reaches {percent(wanted)}.")
+    if not started:
+        return Page("Simulated studies", "UNFINISHED: no run has a result yet.", good, lines, [])
+    top = max(entry.summary["pass_rate"] for entry in started)
+    best = [entry.label for entry in started if entry.summary["pass_rate"] == top]
+    tie = f" and {len(best) - 1} more" if len(best) > 1 else ""
+    verdict = f"Best of {len(entries)} simulated studies: {best[0]}{tie}, with {percent(top)} passing."
+    sections = [_side_by_side(started), _paired(entries[0], differences), _over_time(started)]
+    return Page("Simulated studies compared", verdict, good, lines, sections)
+
+
+def _line(entry: Entry) -> str:
+    summary, unit = entry.summary, units_of(entry.results)["fault_rmse"]
+    missing = f" {summary['missing_runs']:,} runs are missing." if summary["missing_runs"] else ""
+    return (
+        f"{entry.label}: {percent(summary['pass_rate'])} of {summary['runs']:,} runs pass; "
+        f"median RMS error {median(summary['metrics']['fault_rmse'], unit)}.{missing}"
+    )
+
+
+def _side_by_side(entries: Sequence[Entry]) -> Section:
+    rows = []
+    for label, results, _, summary in entries:
+        units, metrics = units_of(results), summary["metrics"]
+        rows.append(
+            [
+                label,
+                percent(summary["pass_rate"]),
+                interval(summary["by_sample"]["pass"]),
+                percent(summary["false_alarm_rate"]),
+                *(median(metrics[name], units[name]) for name in _SHOWN),
+                bound(metrics["fault_rmse"], units["fault_rmse"]),
+            ]
+        )
+    header = ["Study", "Runs that pass", "Units that always pass", "False alarms"]
+    header += ["Median RMS error", "Median convergence time", "Tolerance bound on RMS error"]
+    labels = [entry.label.replace(",", ", ") for entry in entries]
+    axes = bar_chart("Runs that pass (%)", labels, {"": [100 * e.summary["pass_rate"] for e in entries]})
+    axes.set_xlim(0, 100)
+    pictures = [picture(axes, "pass rate of each study")]
+    unit = entries[0].results["fault_rmse"].attrs["units"]
+    alike = [entry for entry in entries if entry.results["fault_rmse"].attrs["units"] == unit]
+    for metric in _SHOWN:
+        limit = entries[0].summary["requirements"].get(metric)
+        for start in range(0, len(alike), len(COLOURS) - 2):
+            curves = {}
+            for entry in alike[start : start + len(COLOURS) - 2]:
+                values = badness(finished(entry.results), metric)
+                with_fault = values.sel(magnitude=values["magnitude"] != 0)
+                curves[entry.label] = values if metric == "fault_rmse" else with_fault
+            pictures.append(figures.distributions(curves, limit))
+    return Section("Side by side", tables=[Table(header, rows)], pictures=pictures)
+
+
+def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
+    units, confidence = units_of(base.results), 100 * base.summary["confidence"]
+    text = [
+        f"Each study less {base.label}, on the same units with the same noise. A unit counts "
+        f"once, by its worst run. Medians come with {confidence:g} % intervals, and p is the "
+        "exact McNemar test on the units gained and lost."
+    ]
+    rows = [
+        [
+            label,
+            f"{100 * found['pass_rate_difference']:+.1f} points",
+            f"{found['samples_gained']:,} / {found['samples_lost']:,} of {found['samples']:,}",
+            f"{found['p_value']:.2g}" if found["p_value"] >= 1e-6 else "< 1e-06",
+            *(_change(found[name], units[name]) for name in _SHOWN),
+        ]
+        for label, found in differences.items()
+        if found["paired"]
+    ]
+    text += [
+        f"{label} is not paired with it: {found['reason']}."
+        for label, found in differences.items()
+        if not found["paired"]
+    ]
+    header = ["Study", "Pass rate", "Units gained / lost", "p", "RMS error", "Convergence time"]
+    return Section("Paired differences", text, [Table(header, rows)] if rows else [])
+
+
+def _change(change: Summary, unit: Unit) -> str:
+    if math.isinf(change["median"]):
+        return f"most units {'lose their' if change['median'] > 0 else 'gain a'} value"
+    if math.isnan(change["low"]):
+        return f"{unit.show(change['median'])} ({NOT_ENOUGH})"
+    low, high = unit.show(change["low"], "−∞"), unit.show(change["high"], "∞")
+    return f"{unit.show(change['median'])} ({low} to {high})"
+
+
+def _over_time(entries: Sequence[Entry]) -> Section:
+    pictures = []
+    for entry in entries:
+        sizes = entry.history["magnitude"].values
+        pictures += band_pictures(entry.history, [sizes[len(sizes) // 2]], f"{entry.label}, ")
+    text = "Percentiles over the first samples. Each figure has its own scale."
+    return Section("The estimate over time", [text], pictures=pictures)
