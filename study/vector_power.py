@@ -62,7 +62,7 @@ def _log2(x: jax.Array) -> jax.Array:
 def _exp2(x: jax.Array) -> jax.Array:
     n = jnp.round(x)
     t = x - n
-    # In 2⁵² + k, the whole number k sits in the lowest bits; from there it shifts into the exponent.
+    # In 2⁵² + k, the whole number k sits in the lowest bits; from there it moves to the exponent.
     biased = lax.bitcast_convert_type(n + (2.0**_MANTISSA_BITS + _EXPONENT_BIAS), jnp.int64)
     scale = lax.bitcast_convert_type(biased << _MANTISSA_BITS, jnp.float64)
     return scale * (1.0 + t * _horner(_EXP2, t))

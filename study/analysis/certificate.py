@@ -65,7 +65,9 @@ def certify_conditions(setup: Setup, wanted: CertifySettings) -> dict[str, Any]:
         detail = f"K Φ1 + Φ1ᵀ Kᵀ − γg1² K Kᵀ is at least ϵ = {epsilon:.4g} 1/s"
         conditions["parameter_gain"] = Condition(epsilon > 0, epsilon, detail)
         coupling = (gain @ linear["gamma_g1"]).T
-        conditions["q_positive"] = _q(hidden, gamma_2, epsilon, samples.effects[:, p:, :q], coupling)
+        conditions["q_positive"] = _q(
+            hidden, gamma_2, epsilon, samples.effects[:, p:, :q], coupling
+        )
     else:
         why = "this observer has no gain K" if q else "the plant has no unknown parameter"
         conditions["parameter_gain"] = conditions["q_positive"] = Condition(None, None, why)
@@ -115,7 +117,9 @@ def _linearise(layout: Layout, nominal: Mapping[str, Any], *points: jax.Array) -
 def _split(jacobians: np.ndarray) -> tuple[np.ndarray, float]:
     """The linear part, and the Lipschitz constant of the rest."""
     middle = (jacobians.min(axis=0) + jacobians.max(axis=0)) / 2
-    return middle, float(np.linalg.norm(jacobians - middle, 2, (1, 2)).max()) if middle.size else 0.0
+    return middle, float(
+        np.linalg.norm(jacobians - middle, 2, (1, 2)).max()
+    ) if middle.size else 0.0
 
 
 def _observability(samples: _Samples, p: int) -> Condition:
@@ -175,7 +179,9 @@ def _largest_gamma(hidden: np.ndarray) -> float:
     low, identity = 0.0, np.eye(len(hidden))
     for _ in range(40):
         level = (low + high) / 2
-        modes = np.linalg.eigvals(np.block([[hidden, -level * identity], [level * identity, -hidden.T]]))
+        modes = np.linalg.eigvals(
+            np.block([[hidden, -level * identity], [level * identity, -hidden.T]])
+        )
         reached = (np.abs(modes.real) < 1e-9 * np.abs(modes).max()).any()
         low, high = (low, level) if reached else (level, high)
     return float(low / np.sqrt(2))
@@ -193,7 +199,11 @@ def riccati_solution(hidden: np.ndarray, gamma: float, slack: float) -> np.ndarr
 
 
 def _q(
-    hidden: np.ndarray, gamma: float, epsilon: float, hidden_effects: np.ndarray, coupling: np.ndarray
+    hidden: np.ndarray,
+    gamma: float,
+    epsilon: float,
+    hidden_effects: np.ndarray,
+    coupling: np.ndarray,
 ) -> Condition:
     """Q at the ε that suits it best."""
     if not hidden.size:

@@ -35,7 +35,7 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
     gained, lost = int((after & ~before).sum()), int((before & ~after).sum())
     found = {
         "paired": True,
-        "samples": len(before),
+        "samples": base.sizes["sample"],
         "pass_rate_difference": float(other["passed"].mean() - base["passed"].mean()),
         "samples_gained": gained,
         "samples_lost": lost,

@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable
-from typing import Annotated, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, PositiveFloat, PositiveInt
 
 from study.analysis.runs import badness, detections, false_alarms, per_sample
-from study.errors import InputError
 from study.analysis.settings import MarginSettings
+from study.errors import InputError
 from study.sweep.plan import Plan
 from study.sweep.sampling import box_of
 from study.sweep.settings import StudySettings

@@ -10,7 +10,6 @@ from scipy import stats
 from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import badness, per_sample
 from study.errors import InputError
-from study.analysis.settings import SensitivitySettings
 from study.sweep.results import drawn_in
 from study.sweep.sampling import dispersed
 from study.sweep.settings import StudySettings

@@ -1,17 +1,16 @@
 """Searches for observer gains by differential evolution, with every candidate on the same units."""
 
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from pydantic import Field, PositiveInt
 from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from study.analysis.margins import Evaluate
 from study.analysis.runs import badness, per_sample
-from study.errors import InputError, unknown_name
 from study.analysis.settings import TuneSettings
+from study.errors import InputError, unknown_name
 from study.sweep.plan import Plan
 from study.sweep.settings import StudySettings
 

@@ -27,7 +27,7 @@ _PRIOR = 0.5  # relative; it only decides the directions that the log leaves ope
 
 
 class Unknown(NamedTuple):
-    """The optimiser moves x: the value is start × eˣ if it keeps its sign, else start + scale × x."""
+    """For the optimiser's x, it is start × eˣ if it keeps its sign, else start + scale × x."""
 
     start: Any
     scale: Any
@@ -66,11 +66,15 @@ def calibrate_logs(
     if not found.success:
         raise StudyError("the fit does not converge: choose fewer calibration.parameters")
 
-    times = np.concatenate([np.tile(np.linspace(0, 1, len(r.time)), len(fit.noise)) for r in records])
+    times = np.concatenate(
+        [np.tile(np.linspace(0, 1, len(r.time)), len(fit.noise)) for r in records]
+    )
     spread = covariance(found.jac[: -len(x)], found.fun[: -len(x)], times, _PRIOR)
     names = [*parameters, *(f"{name}_bias" for name in biases)]
     deviation = np.sqrt(np.diag(spread))
-    low, value, high = (fit.unknowns.at(x + k * ndtri((1 + confidence) / 2) * deviation) for k in (-1, 0, 1))
+    low, value, high = (
+        fit.unknowns.at(x + k * ndtri((1 + confidence) / 2) * deviation) for k in (-1, 0, 1)
+    )
     fitted = {
         name: {
             "initial": fit.unknowns.start[i],
@@ -88,7 +92,9 @@ def calibrate_logs(
         "entangled": loose_combinations(spread[: len(names), : len(names)], names),
         "model_fit": {
             name: {
-                stage: fit_of(*(np.concatenate([t[n] for t in traces]) for n in (name, f"{name}_{stage}")))
+                stage: fit_of(
+                    *(np.concatenate([t[n] for t in traces]) for n in (name, f"{name}_{stage}"))
+                )
                 for stage in ("before", "after")
             }
             for name in settings.sensors
@@ -106,7 +112,10 @@ def _chosen(
         parameters = tuple(name for name in plant.parameters if name in drawn)
     if biases is None:
         biases = tuple(name for name in settings.sensors if f"{name}_bias" in drawn)
-    for what, names, known in ("parameter", parameters, plant.parameters), ("sensor", biases, settings.sensors):
+    for what, names, known in (
+        ("parameter", parameters, plant.parameters),
+        ("sensor", biases, settings.sensors),
+    ):
         if stranger := next((name for name in names if name not in known), None):
             raise unknown_name(f"{what} to calibrate", stranger, known)
     if not parameters and not biases:
@@ -127,10 +136,16 @@ class _Fit:
         self.records, self.names, self.horizon = records, (parameters, biases), horizon
         setup = records[0].setup
         self.nominal = {name: setup.knobs[name].value for name in setup.layout.plant.parameters}
-        self.logged = [np.array([r.signals[name] for name in setup.layout.sensors]) for r in records]
+        self.logged = [
+            np.array([r.signals[name] for name in setup.layout.sensors]) for r in records
+        ]
         self.noise = np.ones((len(setup.layout.sensors), 1))
         rows = [
-            (value := self.nominal[name], abs(value) or 1.0, value > 0 <= setup.knobs[name].quantity.low)
+            (
+                value := self.nominal[name],
+                abs(value) or 1.0,
+                value > 0 <= setup.knobs[name].quantity.low,
+            )
             for name in parameters
         ]
         rows += [(0.0, 0.1 * np.abs(records[0].signals[name]).max(), False) for name in biases]
@@ -142,7 +157,9 @@ class _Fit:
         for index, record in enumerate(self.records):
             layout, flags = record.setup.layout, None
             if self.horizon is not None:
-                flags = np.arange(layout.steps) % max(round(self.horizon / layout.sample_time), 1) == 0
+                flags = (
+                    np.arange(layout.steps) % max(round(self.horizon / layout.sample_time), 1) == 0
+                )
             function = compiled(_derive if derivative else _predict, layout, self.names, index)
             found.append(function(self.unknowns, self.nominal, record.signals, flags, x))
         return found

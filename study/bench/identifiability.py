@@ -9,7 +9,9 @@ LOOSE = 0.05  # a direction whose standard deviation is above this, relative, is
 _PART = 0.1  # the least share of a loose direction that makes an unknown part of it
 
 
-def covariance(jacobian: np.ndarray, residuals: np.ndarray, times: np.ndarray, prior: float) -> np.ndarray:
+def covariance(
+    jacobian: np.ndarray, residuals: np.ndarray, times: np.ndarray, prior: float
+) -> np.ndarray:
     """For residuals of unit variance, and each unknown believed within ±`prior` beforehand.
 
     Model error makes residuals correlated. So the classical covariance is widened, in each

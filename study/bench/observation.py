@@ -40,7 +40,9 @@ def observe(record: Record, start_up: float) -> tuple[dict[str, np.ndarray], dic
     scored = (index >= onset + faulty * windows.settling) & (since_edge >= windows.edge)
     limits = Limits(
         onset=onset,
-        armed_from=min(settled, max(onset - windows.armed_before_onset, 0.0)) if faulty else settled,
+        armed_from=min(settled, max(onset - windows.armed_before_onset, 0.0))
+        if faulty
+        else settled,
         fault_band=band,
         signal_bands={n: b for n, b in windows.signal_bands.items() if n in record.signals},
         convergence_hold=windows.convergence_hold,

@@ -67,7 +67,9 @@ def _compare_model(
     knobs = {name: np.full(wanted.samples, knob.value) for name, knob in plan.setup.knobs.items()}
     knobs |= plan.draws
     parameters = {name: record.setup.knobs[name].value for name in layout.plant.parameters}
-    modelled, extremes = compiled(_run_units, layout)(parameters, knobs, record.start, record.signals)
+    modelled, extremes = compiled(_run_units, layout)(
+        parameters, knobs, record.start, record.signals
+    )
     fits = {}
     for name, model, (low, high) in zip(layout.sensors, modelled, extremes, strict=True):
         logged, signal = record.signals[name], layout.plant.signals[name]

@@ -68,7 +68,7 @@ def collect_jobs(
 def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
     """Flags and overrides, which Hydra's parser does not let users mix."""
     flags: list[str] = []
-    overrides = []
+    overrides: list[str] = []
     for previous, argument in zip(["", *arguments], arguments, strict=False):
         is_value = previous in _FLAGS_WITH_A_VALUE or (
             previous in ("--info", "-i") and "=" not in argument
@@ -92,6 +92,6 @@ def _hydra_process(argv: list[str]) -> Iterator[None]:
         mock.patch.object(sys, "argv", argv),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise, rather than print and exit
         # Python 3.14 rejects one of Hydra 1.3's help texts, which is no string.
-        mock.patch.object(argparse.ArgumentParser, "_check_help", lambda *_: None, create=True),
+        mock.patch.object(argparse.ArgumentParser, "_check_help", return_value=None, create=True),
     ):
         yield

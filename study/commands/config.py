@@ -63,13 +63,12 @@ class Config(StudySettings):
             return values
         rest = {key: value for key, value in load.items() if key != "table"}
         if load["table"] is not None:
-            from study.bench.load_table import read_load_table
+            from study.bench.schedule import read_schedule
 
-            bench = BenchSettings.parse(values.get("bench", {}))
-            quantity = find_plant(str(values["plant"]["name"])).load
-            times, loads = read_load_table(Path(str(load["table"])).expanduser(), bench, quantity)
-            rest |= {"kind": "table", "times": times, "values": loads}
-        return values | {"scenario": scenario | {"load": rest}}
+            unit = find_plant(str(values["plant"]["name"])).load.unit
+            times, loads = read_schedule(Path(str(load["table"])).expanduser(), unit)
+            rest |= {"kind": "table", "times": times.tolist(), "values": loads.tolist()}
+        return values | {"scenario": values["scenario"] | {"load": rest}}
 
     def folder(self, command: str) -> Path:
         default = self.label if command == "run" else f"{command}-{self.label}"

@@ -108,7 +108,9 @@ def tune(config: Config, client: "Client | None" = None) -> Outcome:
             "after": _confirmation(config, after),
             "difference": compare(before, after, config.statistics.confidence),
             "config": str(folder / _TUNED),
-            "command_line": shlex.join(["study", "run", "--config-dir", str(folder), "observer=tuned"]),
+            "command_line": shlex.join(
+                ["study", "run", "--config-dir", str(folder), "observer=tuned"]
+            ),
         }
         observer = config.observer.plain()
         observer["gains"] |= found["gains"]
@@ -175,7 +177,9 @@ def _publish(
     layout, knobs = plan.setup.layout, plan.setup.knobs
     names = [*plan.draws, *(f"observer_{gain}" for gain in found.get("gains", ()))]
     quantities = {
-        **{name: knobs[name].quantity.attributes | {"nominal": knobs[name].value} for name in names},
+        **{
+            name: knobs[name].quantity.attributes | {"nominal": knobs[name].value} for name in names
+        },
         **{name: quantity.attributes for name, quantity in layout.metrics.items()},
         "magnitude": layout.plant.fault.attributes,
     }

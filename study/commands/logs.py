@@ -38,7 +38,11 @@ def ingest(config: Config) -> Outcome:
     log.attrs |= provenance.stamp({"plant": config.plant.plain(), "bench": config.bench.plain()})
     with claim(config.folder("ingest"), "ingest") as folder:
         write_zarr(folder / "log.zarr", log)
-    summary = {"signals": list(log), "samples": log.sizes["time"], "findings": log.attrs["findings"]}
+    summary = {
+        "signals": list(log),
+        "samples": log.sizes["time"],
+        "findings": log.attrs["findings"],
+    }
     lines = [
         f"{log.attrs['source']}: {log.sizes['time']:,} samples at "
         f"{1 / log.attrs['sample_time']:.6g} Hz of {', '.join(map(str, log))}.",

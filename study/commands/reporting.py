@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -55,7 +55,7 @@ def write_report(config: Config) -> Outcome:
     return replace(outcome, falls_short=wanted is not None and not page.good)
 
 
-def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, dict[str, Any]]:
+def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, Mapping[str, Any]]:
     base, *others = entries
     wanted = config.require_pass_rate
     if not others:

@@ -18,7 +18,15 @@ from study.simulation.settings import RunSettings
 from study.simulation.setup import prepare
 
 _CALIBRATED = "plant/calibrated.yaml"
-_PLANT_SPREADS = ("magnitudes", "tolerances", "offsets", "drifts", "dispersions", "correlations", "noise")
+_PLANT_SPREADS = (
+    "magnitudes",
+    "tolerances",
+    "offsets",
+    "drifts",
+    "dispersions",
+    "correlations",
+    "noise",
+)
 
 
 def validate(config: Config) -> Outcome:
@@ -35,7 +43,9 @@ def validate(config: Config) -> Outcome:
         found["metrics"]["passed"] = float(passed)
     found |= {"log": log.attrs["source"], "passed": passed, "not_checked": not_checked}
     page = validation_page(config, layout, trace, found)
-    values = config.plain(RunSettings) | {key: getattr(config, key).plain() for key in ("bench", "validation")}
+    values = config.plain(RunSettings) | {
+        key: getattr(config, key).plain() for key in ("bench", "validation")
+    }
     trace.attrs = {"title": f"Validation on {found['log']}", **provenance.stamp(values)}
     with claim(config.folder("validate"), "validate") as folder:
         write_zarr(folder / "trace.zarr", trace)
@@ -57,20 +67,31 @@ def calibrate(config: Config) -> Outcome:
         found |= {
             "logs": [log.attrs["source"] for log in logs],
             "config": str(folder / _CALIBRATED),
-            "command_line": shlex.join(["study", "run", "--config-dir", str(folder), "plant=calibrated"]),
+            "command_line": shlex.join(
+                ["study", "run", "--config-dir", str(folder), "plant=calibrated"]
+            ),
         }
         header = "# @package _global_\n# The plant as `study calibrate` fitted it.\n"
         write_config(folder / _CALIBRATED, _calibrated(config, found), header)
-        return publish(folder, "calibrate", calibration_page(traces, found, units), found, traces[0])
+        return publish(
+            folder, "calibrate", calibration_page(traces, found, units), found, traces[0]
+        )
 
 
 def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
     """All that a plant's file brings, so that it needs no other."""
-    values = {key: getattr(config, key).plain() for key in ("plant", "scenario", "metrics", "validation", "calibration")}
+    values = {
+        key: getattr(config, key).plain()
+        for key in ("plant", "scenario", "metrics", "validation", "calibration")
+    }
     fitted = {name: fit["value"] for name, fit in found["parameters"].items()}
     values["plant"]["parameters"] |= fitted
     values["plant"] |= {"gains": config.plant.gains, "spare_sensors": config.plant.spare_sensors}
-    values["validation"]["sensor_bias"] = {name: fit["value"] for name, fit in found["biases"].items()}
-    own = {n: s.plain() for n, s in config.sensors.items() if n not in config.observer.extra_sensors}
+    values["validation"]["sensor_bias"] = {
+        name: fit["value"] for name, fit in found["biases"].items()
+    }
+    own = {
+        n: s.plain() for n, s in config.sensors.items() if n not in config.observer.extra_sensors
+    }
     sweep = config.sweep.plain()
     return values | {"sensors": own, "sweep": {key: sweep[key] for key in _PLANT_SPREADS}}

@@ -43,7 +43,9 @@ def check_equations(plant: Plant, parameters: dict[str, float], load: float) -> 
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"the equations of {kind} fail: {type(error).__name__}: {error}") from error
+        raise InputError(
+            f"the equations of {kind} fail: {type(error).__name__}: {error}"
+        ) from error
     tables = ("states", "inputs", "unknowns", "outputs", "states")
     for table, size in zip(tables, [*sizes, len(rates[0])], strict=True):
         if size != len(getattr(plant, table)):

@@ -91,11 +91,15 @@ def _check_state_transform(given: Any, sensing: np.ndarray, fault_span: np.ndarr
     if not np.allclose(transform[: len(sensing)], sensing):
         raise InputError("T fails C T⁻¹ = [I 0]: its first rows must be those of C")
     if not np.allclose(transform[len(sensing) :] @ fault_span, 0):
-        raise InputError("T fails the matching assumption: T ω must be zero below the sensors' rows")
+        raise InputError(
+            "T fails the matching assumption: T ω must be zero below the sensors' rows"
+        )
     return transform[len(sensing) :]
 
 
-def _check_output_transform(given: Any, unknown_seen: np.ndarray, fault_seen: np.ndarray) -> np.ndarray:
+def _check_output_transform(
+    given: Any, unknown_seen: np.ndarray, fault_seen: np.ndarray
+) -> np.ndarray:
     transform = _invertible("T_bar", given, len(fault_seen))
     q, r = unknown_seen.shape[1], fault_seen.shape[1]
     others = transform @ np.hstack([unknown_seen, fault_seen])
@@ -128,7 +132,7 @@ def sensing_matrix(
     for point in points:
         linear = np.isclose(sensing @ point.state, measure(point.state), rtol=1e-9)
         if not linear.all():
-            raise InputError(f"sensor '{sensors[linear.argmin()]}' is not of the form C x")
+            raise InputError(f"sensor '{sensors[int(linear.argmin())]}' is not of the form C x")
     if _span([sensing.T]).shape[1] < len(sensors):
         raise InputError("one sensor repeats what the others measure: C needs full row rank")
     return sensing

@@ -30,7 +30,9 @@ def validation_page(
     if unmet:
         verdict = f"FAIL on {found['log']}: {'; '.join(unmet)}."
     elif found["not_checked"]:
-        verdict = f"NOT CHECKED on {found['log']}: it cannot tell {', '.join(found['not_checked'])}."
+        verdict = (
+            f"NOT CHECKED on {found['log']}: it cannot tell {', '.join(found['not_checked'])}."
+        )
     else:
         verdict = f"PASS on {found['log']}: every requirement holds."
     error = Unit.of(layout.metrics["fault_rmse"].attributes)
@@ -44,7 +46,12 @@ def validation_page(
     sections = [Section("Fault", pictures=fault_pictures(layout, trace, "log"))]
     if found["model_fit"]:
         rows = [
-            [capital(unit.name), unit.show(fit["rmse"]), _fit(fit), percent(fit["share_inside_spread"])]
+            [
+                capital(unit.name),
+                unit.show(fit["rmse"]),
+                _fit(fit),
+                percent(fit["share_inside_spread"]),
+            ]
             for name, fit in found["model_fit"].items()
             for unit in [Unit.of(trace[name].attrs)]
         ]
@@ -71,7 +78,9 @@ def calibration_page(
         f"{units[name].show(fit['after']['rmse'])}"
         for name, fit in found["model_fit"].items()
     )
-    verdict = f"Calibrated on {', '.join(found['logs'])}. RMS error of the model: {'; '.join(changes)}."
+    verdict = (
+        f"Calibrated on {', '.join(found['logs'])}. RMS error of the model: {'; '.join(changes)}."
+    )
     fitted = found["parameters"] | {f"{name}_bias": fit for name, fit in found["biases"].items()}
     lines: list[str] = []
     if settled := [name for name, fit in fitted.items() if fit["determined"]]:
@@ -123,7 +132,9 @@ def _alarms(found: Mapping[str, Any]) -> str:
 def _model(trace: xr.Dataset, found: Mapping[str, Any]) -> str:
     if found["model_fit"] is None:
         return "Model fit and Monte Carlo spread: not checked."
-    fits = ", ".join(f"{trace[n].attrs['long_name']} {_fit(f)}" for n, f in found["model_fit"].items())
+    fits = ", ".join(
+        f"{trace[n].attrs['long_name']} {_fit(f)}" for n, f in found["model_fit"].items()
+    )
     share = min(fit["share_inside_spread"] for fit in found["model_fit"].values())
     place = "inside" if found["inside_spread"] else "OUTSIDE"
     return (
@@ -147,7 +158,11 @@ def _precise(unit: Unit, value: float) -> str:
 
 def _against_model(trace: xr.Dataset, name: str) -> list[Picture]:
     """As it is, and less the model, where a narrow spread can be seen."""
-    unit, time, model = Unit.of(trace[name].attrs), trace["time"].values, trace[f"{name}_model"].values
+    unit, time, model = (
+        Unit.of(trace[name].attrs),
+        trace["time"].values,
+        trace[f"{name}_model"].values,
+    )
     every, pictures = max(len(time) // 1500, 1), []
     for label, base in (unit.name, 0 * time), (f"{unit.name} less the model", model):
         axes = new_axes("Time (s)", unit.label(label))
@@ -155,7 +170,9 @@ def _against_model(trace: xr.Dataset, name: str) -> list[Picture]:
             unit.factor * (trace[f"{name}_{suffix}"].values - base)[::every]
             for suffix in ("spread_low", "spread_high", "model")
         )
-        axes.fill_between(time[::every], low, high, color=BLUE, alpha=0.25, lw=0, label="simulated spread")
+        axes.fill_between(
+            time[::every], low, high, color=BLUE, alpha=0.25, lw=0, label="simulated spread"
+        )
         logged = unit.factor * (trace[name].values - base)
         axes.plot(*thinned(time, logged), color=BLACK, linewidth=1, label="log")
         axes.plot(time[::every], own, "--", color=RED, linewidth=1, label="model")

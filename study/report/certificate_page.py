@@ -26,14 +26,7 @@ def certificate_page(found: Mapping[str, Any], subject: str, load: Unit) -> Page
     failed = [name for name, condition in conditions.items() if condition["holds"] is False]
     outcome = f"NOT CERTIFIED ({', '.join(failed)})" if failed else "The conditions hold"
     verdict = f"{outcome} from {between(found['load_range'])}, for {subject}."
-    margins = {
-        name: "" if condition["margin"] is None else number(condition["margin"])
-        for name, condition in conditions.items()
-    }
-    lines = [
-        f"{name}: {_STATES[c['holds']]}{margins[name] and f', margin {margins[name]}'}; {c['detail']}."
-        for name, c in conditions.items()
-    ]
+    lines = [_line(name, **condition) for name, condition in conditions.items()]
     constants = (f"γ{name[6:]} = {number(value)}" for name, value in found["lipschitz"].items())
     lines.append(f"Lipschitz constants, in SI: {', '.join(constants)}.")
     if "Riccati equation" in failed and found["riccati_holds_over"]:
@@ -43,7 +36,9 @@ def certificate_page(found: Mapping[str, Any], subject: str, load: Unit) -> Page
         "They are only sufficient: an observer may converge where they fail."
     )
     sections = [
-        Section(title, tables=[Table([""] * len(rows[0]), [list(map(number, row)) for row in rows])])
+        Section(
+            title, tables=[Table([""] * len(rows[0]), [list(map(number, row)) for row in rows])]
+        )
         for title, rows in (
             ("From the state to (z_y, z2)", found["T"]),
             ("From the sensors to z_y: T̄", found["T_bar"]),
@@ -52,3 +47,8 @@ def certificate_page(found: Mapping[str, Any], subject: str, load: Unit) -> Page
         if len(rows)
     ]
     return Page(f"Conditions: {subject}", verdict, not failed, lines, sections)
+
+
+def _line(name: str, holds: bool | None, margin: float | None, detail: str) -> str:
+    room = "" if margin is None else f", margin {number(margin)}"
+    return f"{name}: {_STATES[holds]}{room}; {detail}."

@@ -31,14 +31,18 @@ def comparison_page(
     lines = [_line(entry) for entry in entries]
     good = None
     if wanted is not None:
-        good = all(e.summary["pass_rate"] >= wanted and not e.summary["missing_runs"] for e in entries)
+        good = all(
+            e.summary["pass_rate"] >= wanted and not e.summary["missing_runs"] for e in entries
+        )
         lines.append(f"{'Every' if good else 'Not every'} study reaches {percent(wanted)}.")
     if not started:
         return Page("Simulated studies", "UNFINISHED: no run has a result yet.", good, lines, [])
     top = max(entry.summary["pass_rate"] for entry in started)
     best = [entry.label for entry in started if entry.summary["pass_rate"] == top]
     tie = f" and {len(best) - 1} more" if len(best) > 1 else ""
-    verdict = f"Best of {len(entries)} simulated studies: {best[0]}{tie}, with {percent(top)} passing."
+    verdict = (
+        f"Best of {len(entries)} simulated studies: {best[0]}{tie}, with {percent(top)} passing."
+    )
     sections = [_side_by_side(started), _paired(entries[0], differences), _over_time(started)]
     return Page("Simulated studies compared", verdict, good, lines, sections)
 
@@ -69,7 +73,9 @@ def _side_by_side(entries: Sequence[Entry]) -> Section:
     header = ["Study", "Runs that pass", "Units that always pass", "False alarms"]
     header += ["Median RMS error", "Median convergence time", "Tolerance bound on RMS error"]
     labels = [entry.label.replace(",", ", ") for entry in entries]
-    axes = bar_chart("Runs that pass (%)", labels, {"": [100 * e.summary["pass_rate"] for e in entries]})
+    axes = bar_chart(
+        "Runs that pass (%)", labels, {"": [100 * e.summary["pass_rate"] for e in entries]}
+    )
     axes.set_xlim(0, 100)
     pictures = [picture(axes, "pass rate of each study")]
     unit = entries[0].results["fault_rmse"].attrs["units"]

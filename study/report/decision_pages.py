@@ -54,9 +54,12 @@ def margin_page(summary: Summary) -> Page:
         verdict = f"No tolerance is tight enough for {goal} to pass: nominal units fail too."
     else:
         limit = "at least " if scale["at_search_limit"] else ""
-        verdict = f"For {goal} to pass, the tolerances may be {limit}{number(scale['scale'])} × those set."
+        factor = f"{limit}{number(scale['scale'])}"
+        verdict = f"For {goal} to pass, the tolerances may be {factor} × those set."
         fresh = scale["confirmation"]
-        lines.append(f"At that scale {percent(fresh['pass_rate'])} of {fresh['runs']:,} fresh runs pass.")
+        lines.append(
+            f"At that scale {percent(fresh['pass_rate'])} of {fresh['runs']:,} fresh runs pass."
+        )
     metric, size = units[wanted["metric"]], units["magnitude"]
     lines += [
         f"Worst unit found: {metric.name} {metric.show(worst['value'], 'without a value')}, where "
@@ -97,8 +100,12 @@ def tune_page(summary: Summary) -> Page:
         Code(summary["command_line"]),
     ]
     gains = [
-        [name, number(summary["initial_gains"][name]), number(value)]
-        + [" to ".join(map(number, summary["bounds"][name]))]
+        [
+            name,
+            number(summary["initial_gains"][name]),
+            number(value),
+            " to ".join(map(number, summary["bounds"][name])),
+        ]
         for name, value in summary["gains"].items()
     ]
     results = [
@@ -107,14 +114,18 @@ def tune_page(summary: Summary) -> Page:
     ]
     tables = [
         Table(["Gain", "Before", "After", "Searched"], gains),
-        Table(["On fresh units", "Runs that pass", "Units that always pass", "Median RMS error"], results),
+        Table(
+            ["On fresh units", "Runs that pass", "Units that always pass", "Median RMS error"],
+            results,
+        ),
     ]
     axes = new_axes("Generation (–)", "Lowest cost so far (–)")
     axes.plot(summary["cost_history"], "o-", color=BLUE)
     axes.locator_params(axis="x", integer=True)
     text = (
         f"Every candidate ran on the same {summary['tuning_samples']} units and noise. The cost is "
-        f"the share of failed runs plus the mean decimal logarithm of the {units[summary['metric']].name}."
+        f"the share of failed runs plus the mean decimal logarithm of the "
+        f"{units[summary['metric']].name}."
     )
     section = Section("Which gains?", [text], tables, [picture(axes, "progress of the search")])
     return Page(f"Tuning: {_who(summary)}", verdict, better, lines, [section])
@@ -136,7 +147,9 @@ def _scale(summary: Summary, units: dict[str, Unit]) -> Section:
         [capital(units[name].name), f"± {units[name].show(size)}"]
         for name, size in found.get("offsets", {}).items()
     ]
-    text = f"All spreads scale together, on the same {summary['search_samples']} units. Noise stays."
+    text = (
+        f"All spreads scale together, on the same {summary['search_samples']} units. Noise stays."
+    )
     tables = [Table(["Quantity", "Tolerance at that scale"], rows)] if rows else []
     chart = picture(axes, "pass rate against the scale of the tolerances")
     return Section("How wide may the tolerances be?", [text], tables, [chart])

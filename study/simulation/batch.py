@@ -49,7 +49,9 @@ def run_batch(
     With `lane`, a (sample, magnitude, seed) position in the batch, only that run is recorded.
     """
     batch = Batch(
-        *(np.asarray(index, dtype=np.uint32) for index in batch[:3]),
+        np.uint32(batch.root_seed),
+        np.asarray(batch.samples, dtype=np.uint32),
+        np.asarray(batch.seeds, dtype=np.uint32),
         np.asarray(batch.magnitudes, dtype=float),
         {name: np.asarray(draws, dtype=float) for name, draws in batch.drawn.items()},
     )

@@ -34,7 +34,7 @@ def compute(task: Task) -> Result:
         ]
         for magnitudes in magnitude_tiles
     ]
-    wanted = np.s_[: task.count, : len(sweep.magnitudes)]
+    wanted = np.s_[: task.size, : len(sweep.magnitudes)]
     metrics = {
         name: np.block([[found[name] for found, _ in row] for row in tiles])[wanted][
             ..., : sweep.seeds

@@ -18,6 +18,7 @@ from study.sweep.settings import ClusterSettings
 
 WORKER_LOG = "workers.log"
 _KEYS = ".tls"
+_KEY_FILES = {"cert": "certificate.pem", "key": "key.pem"}
 _SECONDS_BETWEEN_CHECKS = 10.0
 _FAILED_STARTS = 3
 _STATUS_COMMANDS = {"slurm": ("squeue", "--noheader", "--jobs"), "pbs": ("qstat",)}
@@ -85,7 +86,9 @@ class _Watchdog:
         if time.monotonic() - self._last_check < _SECONDS_BETWEEN_CHECKS:
             return
         self._last_check = time.monotonic()
-        waiting = [(n, job) for n, job in list(self._cluster.workers.items()) if n not in self._seen]
+        waiting = [
+            (n, job) for n, job in list(self._cluster.workers.items()) if n not in self._seen
+        ]
         for name, job in waiting[:_FAILED_STARTS]:  # few, to spare the queue's controller
             if self._has_ended(job):
                 self._failures += 1
@@ -135,7 +138,7 @@ def _job_options(settings: ClusterSettings, folder: Path) -> dict[str, Any]:
     arguments = ["--lifetime", f"{0.9 * seconds:.0f}s", "--lifetime-stagger", f"{seconds // 20}s"]
     arguments += ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
     if settings.tls:
-        certificate, key = folder / _KEYS / "certificate.pem", folder / _KEYS / "key.pem"
+        certificate, key = (str(folder / _KEYS / name) for name in _KEY_FILES.values())
         arguments += ["--tls-ca-file", certificate, "--tls-cert", certificate, "--tls-key", key]
     return {
         "cores": 1,
@@ -149,7 +152,7 @@ def _job_options(settings: ClusterSettings, folder: Path) -> dict[str, Any]:
         "job_name": "study-worker",
         "death_timeout": 60,
         "python": shlex.quote(settings.python or sys.executable),
-        "worker_extra_args": [shlex.quote(str(argument)) for argument in arguments],
+        "worker_extra_args": list(map(shlex.quote, arguments)),
         "job_extra_directives": [*_NO_OUTPUT_FILES[settings.kind], *settings.directives],
         "job_script_prologue": [
             f"exec >>{shlex.quote(str(folder / WORKER_LOG))} 2>&1",
@@ -166,7 +169,7 @@ def _temporary_keys(folder: Path, stack: ExitStack) -> Any:
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(mode=0o700)
     stack.callback(shutil.rmtree, folder, ignore_errors=True)
-    files = {"cert": folder / "certificate.pem", "key": folder / "key.pem"}
+    files = {part: folder / name for part, name in _KEY_FILES.items()}
     files["cert"].write_text(made.tls_worker_cert)
     files["key"].write_text(made.tls_worker_key)
     roles = ("client", "scheduler", "worker")

@@ -34,7 +34,7 @@ class Task(NamedTuple):
 
     job: Job
     first: int
-    count: int  # the rest of the batch is padding
+    size: int  # the rest of the batch is padding
     noise: np.ndarray
     draws: Draws
 

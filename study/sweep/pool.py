@@ -33,7 +33,9 @@ class Pool:
     A user's own `client` is used as it is, and left open. Job queues keep their log in `folder`.
     """
 
-    def __init__(self, cluster: ClusterSettings, folder: Path = Path(), client: "Client | None" = None) -> None:
+    def __init__(
+        self, cluster: ClusterSettings, folder: Path = Path(), client: "Client | None" = None
+    ) -> None:
         self._cluster, self._folder, self._client = cluster, folder, client
         self.largest_plan = 0  # in batches, where a later plan needs more workers than the first
         self._stack = ExitStack()
