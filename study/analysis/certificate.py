@@ -72,7 +72,8 @@ def certify_conditions(setup: Setup, wanted: CertifySettings) -> dict[str, Any]:
         why = "this observer has no gain K" if q else "the plant has no unknown parameter"
         conditions["parameter_gain"] = conditions["q_positive"] = Condition(None, None, why)
     return {
-        "certified": all(condition.holds is not False for condition in conditions.values()),
+        # The proof uses observability only to make A22 Hurwitz, which is checked itself.
+        "certified": all(c.holds is not False for n, c in conditions.items() if n != "observability"),
         "load_range": (low, high),
         "points": len(samples.loads),
         "conditions": {name: condition._asdict() for name, condition in conditions.items()},

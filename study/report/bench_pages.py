@@ -87,7 +87,7 @@ def calibration_page(
         values = (f"{units[n].name} {_precise(units[n], fitted[n]['value'])}" for n in settled)
         lines.append(f"Determined: {', '.join(values)}.")
     if loose := [units[name].name for name, fit in fitted.items() if not fit["determined"]]:
-        lines.append(f"The log cannot pin down, or tell apart: {', '.join(loose)}.")
+        lines.append(f"The log cannot tell apart, or pin down to ±10 %: {', '.join(loose)}.")
     lines += [*_some(found["notes"]), "To use it:", Code(found["command_line"])]
     rows = [
         [

@@ -24,11 +24,15 @@ def certificate_page(found: Mapping[str, Any], subject: str, load: Unit) -> Page
 
     conditions = {_NAMES[name]: condition for name, condition in found["conditions"].items()}
     failed = [name for name, condition in conditions.items() if condition["holds"] is False]
-    outcome = f"NOT CERTIFIED ({', '.join(failed)})" if failed else "The conditions hold"
+    outcome = "The conditions of the proof hold"
+    if not found["certified"]:
+        outcome = f"NOT CERTIFIED ({', '.join(failed)})"
     verdict = f"{outcome} from {between(found['load_range'])}, for {subject}."
     lines = [_line(name, **condition) for name, condition in conditions.items()]
     constants = (f"γ{name[6:]} = {number(value)}" for name, value in found["lipschitz"].items())
     lines.append(f"Lipschitz constants, in SI: {', '.join(constants)}.")
+    if "Observability" in failed:
+        lines.append("The proof uses observability only to make A22 Hurwitz.")
     if "Riccati equation" in failed and found["riccati_holds_over"]:
         lines.append(f"The Riccati condition holds from {between(found['riccati_holds_over'])}.")
     lines.append(
@@ -46,7 +50,7 @@ def certificate_page(found: Mapping[str, Any], subject: str, load: Unit) -> Page
         )
         if len(rows)
     ]
-    return Page(f"Conditions: {subject}", verdict, not failed, lines, sections)
+    return Page(f"Conditions: {subject}", verdict, found["certified"], lines, sections)
 
 
 def _line(name: str, holds: bool | None, margin: float | None, detail: str) -> str:

@@ -58,27 +58,28 @@ def distributions(curves: Mapping[str, xr.DataArray], limit: float | None = None
         axes.axvline(limit * unit.factor, color=BLACK, linewidth=1, label="limit")
     if seen.size and 0 < 20 * seen.min() < seen.max():
         canvas.logarithmic(axes, "x")
-    axes.set_ylim(-2, 102)
+    top = max((np.isfinite(values).mean() for values in ordered.values() if values.size), default=0)
+    top = 100 if top > 0.3 or top == 0 else 130 * top
+    axes.set_ylim(-0.02 * top, 1.02 * top)
     return picture(axes, f"distribution of the {unit.name}")
 
 
 def error_against(results: xr.Dataset, name: str, limit: float | None) -> Picture:
-    """Each sample's worst run. One without a value is a cross at the top."""
+    """Each sample's worst run, below zero if it estimates too low. A diverged one is a cross."""
     results = results.isel(sample=slice(_MOST_POINTS))
     error = badness(results, "fault_rmse")
+    worst = error.argmax(("magnitude", "seed"))
     cause, effect = Unit.of(results[name].attrs), Unit.of(error.attrs)
     x = cause.factor * results[name].values
-    y = effect.factor * error.max(("magnitude", "seed")).values
-    axes = new_axes(cause.label(), effect.label("RMS error"), _SMALL)
-    lost = y > 1e30
+    y = effect.factor * np.copysign(error.isel(worst).values, results["fault_bias"].isel(worst).values)
+    axes = new_axes(cause.label(), effect.label("signed RMS error"), _SMALL)
+    lost = abs(y) > 1e30
     axes.plot(x[~lost], y[~lost], ".", color=BLUE, markersize=3, alpha=0.6)
     if lost.any():
         top = np.full(lost.sum(), 0.97)
         axes.plot(x[lost], top, "x", color=RED, transform=axes.get_xaxis_transform())
-    if limit:
-        axes.axhline(limit * effect.factor, color=BLACK, linewidth=1)
-    if not lost.all() and y[~lost].max() > 100 * np.median(y[~lost]) > 0:
-        canvas.logarithmic(axes, "y")
+    for side in (-1, 1) if limit else ():
+        axes.axhline(side * (limit or 0) * effect.factor, color=BLACK, linewidth=0.8)
     axes.locator_params(axis="x", nbins=4)
     return picture(axes, f"error against {cause.name}")
 

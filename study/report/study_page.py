@@ -190,8 +190,9 @@ def _causes(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) -> Se
     if not drawn_in(done):
         return Section("Where does it break?", ["Nothing is dispersed."])
     text = [
-        "Each point is a unit's worst run, a cross is one that diverged, and the line is the "
-        "limit. The ranking is a regression on these samples; `study sensitivity` is thorough."
+        "Each point is a unit's worst run, below zero if it estimates too low. A cross is one that "
+        "diverged, and the lines are the limit. The ranking is a quick regression on these "
+        "samples; the sensitivity command gives Sobol indices."
     ]
     if ranking is None:
         text.append(f"There is no ranking: {NOT_ENOUGH}.")

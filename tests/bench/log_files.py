@@ -34,7 +34,7 @@ def outside_log(name):
 
 def shipped_bench(name):
     config = yaml.safe_load((ROOT / "conf" / "bench" / f"{name}.yaml").read_text("utf-8"))
-    return BenchSettings.parse({k: v for k, v in config.items() if k in BenchSettings.model_fields})
+    return BenchSettings.parse(config.get("bench", config))
 
 
 def ingest(path, **bench):

@@ -1,0 +1,1 @@
+"""The same study, written as a competent user would write it without this package."""
