@@ -18,7 +18,12 @@ from study.sweep.plan import BATCH_SAMPLES, Plan
 # Each peer at the best of the widths 64, 128, 256 and 1,024.
 PEERS = {"Numba": (numba_loop, 64), "diffrax": (diffrax_loop, 128), "NumPy": (numpy_loop, 1024)}
 # sign() amplifies rounding, so the errors that chatter dominates agree less closely.
-AGREEMENT = {"fault_rmse": 1e-3, "fault_bias": 1e-3, "compressor_speed_rmse": 1e-6, "final_gain": 1e-4}
+AGREEMENT = {
+    "fault_rmse": 1e-3,
+    "fault_bias": 1e-3,
+    "compressor_speed_rmse": 1e-6,
+    "final_gain": 1e-4,
+}
 
 
 def timed(function, repeats):
@@ -58,7 +63,9 @@ def main():
     for name, (peer, _) in PEERS.items():
         found = peer.run(quiet).metrics()
         for metric, tolerance in AGREEMENT.items():
-            np.testing.assert_allclose(found[metric], expected[metric].ravel(), tolerance, err_msg=name)
+            np.testing.assert_allclose(
+                found[metric], expected[metric].ravel(), tolerance, err_msg=name
+            )
         worst = np.abs(found["fault_rmse"] / expected["fault_rmse"].ravel() - 1).max()
         print(f"{name} agrees without noise: fault_rmse within {worst:.1e}")
 

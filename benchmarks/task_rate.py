@@ -29,7 +29,9 @@ def main():
         return real._replace(first=task.first, metrics=metrics)
 
     pool.run_task = echo
-    local = LocalCluster(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+    local = LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    )
     with TemporaryDirectory() as folder, local, Client(local) as client:
         store = Store(Path(folder, "results.zarr"), plan)
         began = time.perf_counter()

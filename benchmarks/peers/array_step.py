@@ -45,7 +45,10 @@ def observe(xp, nominal, observer, readings, current):
         tuple(moved),
         tuple(z + w.DT * rate for z, rate in zip(hidden, hidden_rates, strict=True)),
         theta - w.DT * w.PARAMETER_GAIN * (w1 - d1),
-        (d0 + w.DT * (d1 - xp.sqrt(w.BOUND * abs(d0 - y1)) * sign), d1 - w.DT * 1.1 * w.BOUND * sign),
+        (
+            d0 + w.DT * (d1 - xp.sqrt(w.BOUND * abs(d0 - y1)) * sign),
+            d1 - w.DT * 1.1 * w.BOUND * sign,
+        ),
         estimate + w.SMOOTHING * (-injection / stiffness - estimate),
     )
 

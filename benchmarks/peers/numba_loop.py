@@ -81,7 +81,9 @@ def _run(c, nominal, bias1, bias4, noise, start, currents, loads, random):
 
         r1, r2, r3, r4, _ = _rates(c, x1, x2, x3, x4, u, load, leak)
         h = w.DT / 2
-        r1, r2, r3, r4, _ = _rates(c, x1 + h * r1, x2 + h * r2, x3 + h * r3, x4 + h * r4, u, load, leak)
+        r1, r2, r3, r4, _ = _rates(
+            c, x1 + h * r1, x2 + h * r2, x3 + h * r3, x4 + h * r4, u, load, leak
+        )
         x1, x2, x3, x4 = x1 + w.DT * r1, x2 + w.DT * r2, x3 + w.DT * r3, x4 + w.DT * r4
     return total, squares, peak, converged, alarmed, gain4, in_range, signal_squares, settled
 
@@ -89,5 +91,7 @@ def _run(c, nominal, bias1, bias4, noise, start, currents, loads, random):
 def run(work: w.Work) -> w.Totals:
     random, nominal = np.random.default_rng(0), tuple(work.nominal)
     rest = work.noise, tuple(work.start), work.current, work.load, random
-    runs = [_run(tuple(c), nominal, *b, *rest) for c, b in zip(work.true.T, work.bias.T, strict=True)]
+    runs = [
+        _run(tuple(c), nominal, *b, *rest) for c, b in zip(work.true.T, work.bias.T, strict=True)
+    ]
     return w.Totals(*(np.array(column).T for column in zip(*runs, strict=True)))

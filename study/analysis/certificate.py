@@ -73,7 +73,9 @@ def certify_conditions(setup: Setup, wanted: CertifySettings) -> dict[str, Any]:
         conditions["parameter_gain"] = conditions["q_positive"] = Condition(None, None, why)
     return {
         # The proof uses observability only to make A22 Hurwitz, which is checked itself.
-        "certified": all(c.holds is not False for n, c in conditions.items() if n != "observability"),
+        "certified": all(
+            c.holds is not False for n, c in conditions.items() if n != "observability"
+        ),
         "load_range": (low, high),
         "points": len(samples.loads),
         "conditions": {name: condition._asdict() for name, condition in conditions.items()},

@@ -21,7 +21,8 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
     """
     first, second = settings_of(base), settings_of(other)
     base, other = xr.align(finished(base), finished(other), join="inner")
-    shared = set(drawn_in(base)) & set(drawn_in(other))
+    both = set(drawn_in(base)) & set(drawn_in(other))
+    shared = [name for name in both if not name.startswith("observer_")]
     reasons = {
         "their plants differ": first.plant.name != second.plant.name,
         "their root seeds differ": first.sweep.root_seed != second.sweep.root_seed,

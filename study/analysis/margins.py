@@ -10,6 +10,7 @@ import xarray as xr
 from study.analysis.runs import badness, detections, false_alarms, per_sample
 from study.analysis.settings import MarginSettings
 from study.errors import InputError
+from study.simulation.metrics import Status
 from study.sweep.plan import Plan
 from study.sweep.sampling import box_of
 from study.sweep.settings import StudySettings
@@ -103,7 +104,12 @@ def smallest_fault(
     def rates(threshold: float, magnitudes: list[float]) -> tuple[float, np.ndarray]:
         changes = {"metrics.alarm.threshold": threshold, "sweep.magnitudes": [0.0, *magnitudes]}
         results = evaluate(Plan(settings.changed(changes)))
-        found = detections(results).mean(("sample", "seed")).values[1:]
+        # A fault so large that the model no longer holds proves nothing.
+        found = (
+            (detections(results) & (results["status"] == Status.OK))
+            .mean(("sample", "seed"))
+            .values[1:]
+        )
         return float(false_alarms(results).isel(magnitude=0).mean()), found
 
     def quiet(threshold: float) -> bool:

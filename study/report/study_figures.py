@@ -71,7 +71,9 @@ def error_against(results: xr.Dataset, name: str, limit: float | None) -> Pictur
     worst = error.argmax(("magnitude", "seed"))
     cause, effect = Unit.of(results[name].attrs), Unit.of(error.attrs)
     x = cause.factor * results[name].values
-    y = effect.factor * np.copysign(error.isel(worst).values, results["fault_bias"].isel(worst).values)
+    y = effect.factor * np.copysign(
+        error.isel(worst).values, results["fault_bias"].isel(worst).values
+    )
     axes = new_axes(cause.label(), effect.label("signed RMS error"), _SMALL)
     lost = abs(y) > 1e30
     axes.plot(x[~lost], y[~lost], ".", color=BLUE, markersize=3, alpha=0.6)

@@ -1,7 +1,7 @@
 """Shows runs a second and the time left: a bar on a terminal, else an occasional line."""
 
 import sys
-import time
+from time import monotonic
 from types import TracebackType
 from typing import Self
 
@@ -13,7 +13,7 @@ _SECONDS_BETWEEN_LINES = 30.0
 class Progress:
     def __init__(self, total: int, done: int) -> None:
         self._total, self._done, self._done_before = total, done, done
-        self._began = self._last_line = time.monotonic()
+        self._began = self._last_line = monotonic()
         self._bar = tqdm(
             total=total, initial=done, unit=" runs", leave=False, disable=not sys.stderr.isatty()
         )
@@ -21,7 +21,7 @@ class Progress:
     def advance(self, runs: int) -> None:
         self._done += runs
         self._bar.update(runs)
-        now = time.monotonic()
+        now = monotonic()
         if self._bar.disable and now - self._last_line >= _SECONDS_BETWEEN_LINES:
             self._last_line = now
             rate = (self._done - self._done_before) / (now - self._began)

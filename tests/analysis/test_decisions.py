@@ -1,0 +1,83 @@
+import shlex
+from pathlib import Path
+
+import pytest
+from support import SHORT_DRIVE, swept
+
+import study
+
+TOP_CAUSES = {"motor_constant", "compressor_efficiency", "volumetric_efficiency"}
+
+
+def test_the_paper_observers_three_causes():
+    config = study.configure("sweep.samples=100", "cluster=inline", "out=out")
+    found = study.sensitivity(config).summary
+    assert set(list(found["total_order"])[:3]) == TOP_CAUSES
+    assert list(found["total_order"].values())[3] < 0.1
+    assert found["runs"] == found["computed_runs"] == 128 * 13
+    again = study.sensitivity(config).summary
+    assert (again["computed_runs"], again["total_order"]) == (0, found["total_order"])
+
+
+def test_an_ordinary_study_ranks_the_same_causes_first(stack_study):
+    assert set(list(stack_study.summary["ranking"])[:3]) == TOP_CAUSES
+
+
+def test_margins_of_the_drive(cli):
+    """Its error is close to a sum of forces, so each answer can be checked by hand."""
+    overrides = (*SHORT_DRIVE, "sweep.samples=128", "scenario.load.values=[0.1,0,0,0,0,0,0]")
+    found = study.margin(study.configure(*overrides, "margin.pass_rate=0.99", "out=out")).summary
+
+    scale = found["tolerance_scale"]["scale"]
+    rates = [swept(*overrides, f"sweep.scale={scale * k}")["passed"].mean() for k in (1, 1.06)]
+    assert rates[0] >= 0.99 > rates[1]
+
+    worst = found["worst_unit"]
+    assert worst["value"] > worst["worst_of_sweep"] == swept(*overrides)["fault_rmse"].max()
+    shares = [
+        abs(worst["draws"][name] / value - 1)
+        for name, value in (("viscous_friction", 203.503), ("coulomb_friction", 20.394))
+    ]
+    assert shares == pytest.approx([0.05, 0.05])
+    status, printed = cli(*shlex.split(worst["replay"])[1:])
+    assert status == 0
+    assert f"RMS error: {worst['value']:.3g} N" in printed
+
+    fault = found["smallest_fault"]
+    alarm = f"metrics.alarm.threshold={fault['threshold']}"
+    runs = swept(*overrides, alarm, f"sweep.magnitudes=[0,{fault['magnitude']}]")
+    assert runs["false_alarm"][:, 0].mean() <= 0.01
+    assert runs["detection_delay"][:, 1].notnull().mean() >= 0.95
+    smaller = swept(*overrides, alarm, f"sweep.magnitudes=[0,{fault['magnitude'] / 1.06}]")
+    assert smaller["detection_delay"][:, 1].notnull().mean() < 0.95
+    false_alarms = [point["false_alarm_rate"] for point in fault["trade_off"]]
+    assert false_alarms == sorted(false_alarms, reverse=True)
+
+
+def test_tune_improves_poor_gains_on_fresh_samples_with_one_compilation(cli, caplog):
+    import jax
+
+    poor = (
+        *SHORT_DRIVE,
+        "sweep=quick",
+        "observer.gains.initial_gain=0.2",
+        "observer.gains.filter_time=0.5",
+    )
+    with jax.log_compiles():
+        outcome = study.tune(
+            study.configure(*poor, "tune.gains=[initial_gain,filter_time]", "out=out")
+        )
+    assert caplog.text.count("Finished XLA compilation") == 1
+    found = outcome.summary
+    assert found["before"]["pass_rate"] < 0.6 < 0.95 < found["after"]["pass_rate"]
+    tuned = swept(
+        *SHORT_DRIVE, "sweep=quick", "sweep.root_seed=77", "observer=tuned", config_dir="out"
+    )
+    assert tuned["passed"].mean() > 0.95
+
+    assert (
+        cli("run", *poor, "out=plain")[0]
+        == cli("report", "results=[plain,out]", "out=both")[0]
+        == 0
+    )
+    assert "Which gains?" in Path("both/report.html").read_text(encoding="utf-8")

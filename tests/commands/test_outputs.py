@@ -1,0 +1,107 @@
+import csv
+import json
+import shlex
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy.io import loadmat
+from support import assert_same_numbers
+
+import study
+from study.report.page import Code, Page, Section, Table
+
+
+class Parsed(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts = [], []
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        if data.strip():
+            self.texts.append((self.lasttag, data))
+
+
+def test_the_report_leads_with_the_verdict_and_fetches_nothing(stack_study):
+    page = Parsed(stack_study.folder / "report.html")
+    body = [text for tag, text in page.texts if tag not in ("title", "style")]
+    assert body[0] == stack_study.text.splitlines()[0]
+    assert "simulated" in body[0]
+    assert len(stack_study.text.splitlines()) <= 7
+    links = [
+        value for _, found in page.tags for key, value in found.items() if key in ("src", "href")
+    ]
+    assert all(link.startswith("data:") for link in links)
+    pictures = [found["alt"] for tag, found in page.tags if tag == "img"]
+    assert sum(text.startswith("error against") for text in pictures) == 11
+    assert sum(text.startswith("percentile bands") for text in pictures) == 4
+
+
+def test_the_first_replay_command_is_that_of_the_worst_run(stack_study):
+    command = next(
+        text for tag, text in Parsed(stack_study.folder / "report.html").texts if tag == "code"
+    )
+    config = study.configure(*shlex.split(command)[2:])
+    errors = stack_study.data["fault_rmse"]
+    assert (
+        errors.sel(sample=config.sample, magnitude=config.magnitude, seed=config.seed)
+        == errors.max()
+    )
+
+
+def test_the_summary_is_strict_json(stack_study):
+    summary = json.loads(
+        (stack_study.folder / "summary.json").read_text(), parse_constant=pytest.fail
+    )
+    assert summary["runs"] == 800
+    assert summary["pass_rate"] == stack_study.data["passed"].mean()
+    assert summary["by_magnitude"][0]["detection_rate"] is None
+
+
+def test_users_text_stays_text(tmp_path):
+    text = "<script>alert(1)</script>"
+    Page(text, text, None, [Code(text)], [Section(text, [text], [Table([text], [[text]])])]).write(
+        tmp_path / "p"
+    )
+    page = Parsed(tmp_path / "p")
+    assert "script" not in dict(page.tags)
+    assert [found for _, found in page.texts].count(text) == 7
+
+
+def exported(stack_study, kind):
+    study.export(study.configure(results=stack_study.folder, format=kind, out="exported"))
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_a_table_has_one_row_for_each_run(stack_study, kind):
+    exported(stack_study, kind)
+    if kind == "csv":
+        table = pd.read_csv(
+            "exported/runs.csv", float_precision="round_trip", quoting=csv.QUOTE_NONE
+        )
+    else:
+        table = pd.read_parquet("exported/runs.parquet")
+    assert len(table) == 800
+    assert set(table["status"]) == {"ok"}
+    found = table.set_index(["sample", "magnitude", "seed"]).to_xarray()
+    np.testing.assert_array_equal(found["fault_rmse"], stack_study.data["fault_rmse"])
+    np.testing.assert_array_equal(
+        found["motor_constant"][:, 2, 1], stack_study.data["motor_constant"]
+    )
+
+
+def test_netcdf_and_mat_hold_the_dataset(stack_study):
+    exported(stack_study, "netcdf")
+    exported(stack_study, "mat")
+    found = xr.load_dataset("exported/results.nc", engine="scipy")
+    assert_same_numbers(found, stack_study.data)
+    assert found["fault_rmse"].attrs["units"] == "kg/s"
+    arrays = loadmat("exported/results.mat", simplify_cells=True)
+    assert_same_numbers({name: arrays[name] for name in stack_study.data}, stack_study.data)
+    assert arrays["units"]["fault_rmse"] == "kg/s"

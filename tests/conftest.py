@@ -1,0 +1,46 @@
+import os
+import tempfile
+
+import pytest
+
+# Processes that the tests start need not each compile the same loops again.
+_CACHE = tempfile.TemporaryDirectory(prefix="study-tests-")
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE.name)
+os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command in this process, and gives its exit status and all that it printed."""
+    from study.cli.main import main
+
+    def call(*arguments):
+        status = main(list(map(str, arguments)))
+        printed = capsys.readouterr()
+        return status, printed.out + printed.err
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def stack_study(tmp_path_factory):
+    """A finished study of the stack, which tests must leave as it is."""
+    from support import SHORT_STACK
+
+    import study
+
+    out = tmp_path_factory.mktemp("stack") / "study"
+    return study.run(study.configure(*SHORT_STACK, "sweep.samples=100", out=out))
+
+
+@pytest.fixture(scope="session")
+def long_drive():
+    """What an undisturbed run of `LONG_DRIVE` gives."""
+    from support import LONG_DRIVE, swept
+
+    return swept(*LONG_DRIVE, "cluster=inline")

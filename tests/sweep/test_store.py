@@ -1,0 +1,176 @@
+import errno
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+from support import DATA, SHORT_DRIVE, assert_same_numbers, finished_samples, swept
+
+import study
+from study import provenance
+from study.commands.running import sweep_into
+from study.sweep import pool
+from study.sweep.plan import Plan
+from study.sweep.store import Store
+
+STORE = Path("results.zarr")
+
+
+def fill(*overrides, samples=200):
+    """Runs or resumes a study in this folder, without the report."""
+    config = study.configure(*SHORT_DRIVE, f"sweep.samples={samples}", *overrides)
+    return sweep_into(Path(), Plan(config), pool.Pool(config.cluster))
+
+
+def start_only(batches, samples=200):
+    plan = Plan(study.configure(*SHORT_DRIVE, f"sweep.samples={samples}"))
+    Store(STORE, plan).write([pool.run_task(plan.task(batch)) for batch in batches])
+
+
+def assert_whole(*overrides, samples=200):
+    expected = swept(*SHORT_DRIVE, f"sweep.samples={samples}", *overrides)
+    assert_same_numbers(xr.open_zarr(STORE, chunks=None), expected)
+    assert study.open_results(STORE).attrs["missing_runs"] == 0
+
+
+def contents():
+    return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
+
+
+def test_resuming_computes_only_what_is_missing():
+    start_only([0, 2])
+    assert fill() == (72 * 4, 2)
+    assert_whole()
+    assert fill() == (0, 0)
+
+
+@pytest.mark.parametrize("design", ["random", "sobol"])
+def test_more_samples_extend_a_study(design):
+    fill(f"sweep.design={design}", samples=100)
+    old = study.open_results(STORE)
+    assert fill(f"sweep.design={design}", samples=2200).computed_runs == 2100 * 4
+    assert_same_numbers(study.open_results(STORE).isel(sample=slice(100)), old)
+    assert_whole(f"sweep.design={design}", samples=2200)
+    assert study.open_results(STORE, history=True)["fault_estimate"].notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "message"),
+    [
+        ((), ("plant.parameters.mass=90",), "plant.parameters.mass was 95.109 and is now 90"),
+        ((), ("sweep.root_seed=1",), "sweep.root_seed"),
+        ((), ("sweep.samples=100",), "sweep.samples was 200"),
+        (("sweep.design=latin_hypercube",), ("sweep.samples=300",), "sweep.samples was 200"),
+    ],
+)
+def test_another_study_is_refused_and_nothing_changes(first, second, message):
+    fill(*first)
+    before = contents()
+    with pytest.raises(study.InputError, match=message):
+        fill(*first, *second)
+    assert contents() == before
+
+
+def test_changed_code_or_packages_never_mix(monkeypatch):
+    start_only([0])
+    with monkeypatch.context() as patch:
+        patch.setattr(provenance, "own_code", lambda: "edited")
+        with pytest.raises(study.InputError, match=r"code .* has changed"):
+            fill()
+    newer = provenance.versions() | {"jax": "99.0"}
+    monkeypatch.setattr(provenance, "versions", lambda: newer)
+    with pytest.raises(study.InputError, match=r"jax was \S+ and is now 99.0"):
+        fill()
+    assert finished_samples(".") == 64
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[len(data) // 2] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    "chunk", ["fault_rmse/c.0.0.0", "status/c.0.0.0", "mass/c.0", "history/fault_estimate/c.1.0.0"]
+)
+@pytest.mark.parametrize("damage", [flip_a_bit, Path.unlink, lambda path: path.write_bytes(b"")])
+def test_a_damaged_chunk_is_noticed_and_recomputed(chunk, damage):
+    fill()
+    damage(STORE / chunk)
+    lost = 64 if "history" in chunk else 200
+    assert study.open_results(STORE).attrs["missing_runs"] == 4 * lost
+    assert fill().computed_runs == 4 * lost
+    assert_whole()
+
+
+def test_a_wrong_number_in_a_sound_chunk_is_noticed():
+    fill()
+    zarr.open_array(STORE / "passed", mode="r+")[70, 0, 0] = 0.5
+    assert fill() == (4, 1)
+    assert_whole()
+
+
+def test_a_full_disk_is_a_clear_error_and_the_study_resumes(cli, monkeypatch):
+    real, left = zarr.storage.LocalStore.set, iter(range(75))
+
+    async def set_until_full(self, key, value):
+        if next(left, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        await real(self, key, value)
+
+    command = "run", *SHORT_DRIVE, "sweep.samples=400", "out=."
+    with monkeypatch.context() as patch:
+        patch.setattr(zarr.storage.LocalStore, "set", set_until_full)
+        status, printed = cli(*command)
+    assert status == 1
+    assert "the disk is full" in printed
+    kept = finished_samples(".")
+    assert 0 < kept < 400
+    assert cli(*command)[0] == 0
+    assert json.loads(Path("summary.json").read_text())["computed_runs"] == 4 * (400 - kept)
+    assert_whole(samples=400)
+
+
+@pytest.mark.parametrize("batches", [[], [1]])
+def test_an_unfinished_study_says_how_much_is_missing(cli, batches):
+    start_only(batches)
+    raw = xr.open_zarr(STORE, chunks=None).isel(sample=0)
+    assert (raw["status"] == 3).all()
+    assert raw["passed"].isnull().all()
+    status, printed = cli("report", "results=.", "require_pass_rate=0")
+    assert (status, printed[:10]) == (3, "UNFINISHED")
+    assert f"{800 - 256 * len(batches)} of 800 runs are missing" in printed
+    summary = json.loads(Path("report/summary.json").read_text())
+    done = swept(*SHORT_DRIVE, "sweep.samples=200")["passed"][64:128]
+    assert summary["runs"] == 256 * len(batches)
+    assert summary["pass_rate"] == (done.mean() if batches else None)
+
+
+def test_a_large_study_has_few_files():
+    plan = Plan(study.configure(*SHORT_DRIVE, "sweep.samples=25000"))
+    store, result = Store(STORE, plan), pool.run_task(plan.task(5))
+    store.write([result._replace(first=64 * batch) for batch in range(5, 390)])
+    assert len(contents()) < 250  # for 100,000 runs
+
+
+def test_a_store_of_format_version_1_opens_whole(cli):
+    shutil.unpack_archive(DATA / "store_format_1.zip", "old")
+    results = study.open_results("old")
+    assert (results.attrs["format_version"], results.attrs["missing_runs"]) == (1, 0)
+    expected = json.loads(Path("old/expected.json").read_text())
+    assert set(expected) == set(results.variables)
+    for name, values in expected.items():
+        np.testing.assert_array_equal(results[name], np.array(values, dtype=float), name)
+    assert study.open_results("old", history=True)["fault_estimate"].notnull().all()
+    assert cli("report", "results=old")[0] == cli("export", "results=old")[0] == 0
+    assert cli("replay", "results=old", "sample=1", "magnitude=90")[0] == 0
+
+
+def test_a_later_format_is_refused():
+    fill()
+    zarr.open_group(STORE).attrs["format_version"] = 2
+    with pytest.raises(study.InputError, match="format version 2: upgrade"):
+        study.open_results(STORE)

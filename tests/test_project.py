@@ -1,0 +1,82 @@
+"""The project as it is shipped: its layers, its wheel, and its notebooks."""
+
+import ast
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from support import ROOT, SHORT_DRIVE
+
+LAYERS = (
+    "plants",
+    "observers",
+    "simulation",
+    "sweep",
+    "bench",
+    "analysis",
+    "report",
+    "commands",
+    "cli",
+)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_folder_imports_only_from_those_before_it(layer):
+    forbidden = tuple(f"study.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :])
+    forbidden += ("hydra",) if layer != "cli" else ()
+    for file in (ROOT / "study" / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", None) or alias.name for alias in node.names]
+                assert not any(name.startswith(forbidden) for name in names), file
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(source, tmp_path):
+    def run(*command, **options):
+        done = subprocess.run(command, capture_output=True, text=True, **options)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    copy = tmp_path / "copy"
+    for folder in ("study", "conf"):
+        shutil.copytree(ROOT / folder, copy / folder)
+    for file in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / file, copy)
+    pip, offline = (
+        (sys.executable, "-m", "pip"),
+        ("--no-deps", "--no-build-isolation", "--no-index"),
+    )
+    if source == "wheel":
+        run(*pip, "wheel", *offline, copy)
+        (package,) = tmp_path.glob("*.whl")
+    else:
+        git = "git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
+        for step in ("init",), ("add", "."), ("commit", "-m", "copy"):
+            run(*git, *step)
+        package = f"git+{copy.as_uri()}"
+    run(*pip, "install", *offline, "--target", "site", package)
+    shutil.rmtree(copy)
+
+    Path("mine/sweep").mkdir(parents=True)
+    Path("mine/sweep/tiny.yaml").write_text("samples: 3\nseeds: 1\n")
+    installed = {"env": os.environ | {"PYTHONPATH": str(tmp_path / "site")}}
+    where = run(
+        sys.executable, "-c", "from study.cli.compose import CONF; print(CONF)", **installed
+    )
+    assert where.startswith(str(tmp_path / "site"))
+    command = "site/bin/study", "run", *SHORT_DRIVE[:-1], "--config-dir", "mine", "sweep=tiny"
+    assert "of 6 simulated runs" in run(*command, **installed)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
+def test_notebook(path, tmp_path):
+    notebook = nbformat.read(path, as_version=4)
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("image/png" in output.get("data", ()) for output in outputs)
