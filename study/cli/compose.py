@@ -1,10 +1,10 @@
 """Composes a typed config with Hydra, for the command line and for Python alike."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from hydra import compose, initialize_config_dir
 from hydra.core.global_hydra import GlobalHydra
@@ -17,12 +17,14 @@ from study.cli.overrides import for_hydra, quote
 from study.commands.config import Config
 from study.errors import InputError
 
+Folder: TypeAlias = str | os.PathLike[str]
+
 _PACKAGE = Path(__file__).parents[1]
 CONF = _PACKAGE / "conf" if (_PACKAGE / "conf/config.yaml").exists() else _PACKAGE.parent / "conf"
 
 
 def configure(
-    *overrides: str, config_dir: str | os.PathLike[str] | None = None, **keys: Any
+    *overrides: str, config_dir: Folder | Sequence[Folder] | None = None, **keys: Any
 ) -> Config:
     """The config that the command line would give for the same overrides.
 
@@ -30,10 +32,8 @@ def configure(
     """
     typed = [*overrides, *(f"{key}={_as_override(value)}" for key, value in keys.items())]
     arguments = [for_hydra(override) for override in typed]
-    if config_dir is not None:
-        if not Path(config_dir).is_dir():
-            raise InputError(f"the config folder {config_dir} does not exist")
-        arguments.append(f"hydra.searchpath=[{quote(f'file://{Path(config_dir).resolve()}')}]")
+    folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
+    arguments += search_path(folders or ())
     with (
         short_errors(),
         _beside_any_other_hydra(),
@@ -41,6 +41,14 @@ def configure(
     ):
         raw = compose("config", arguments, return_hydra_config=True)
         return to_config(raw, raw.hydra)
+
+
+def search_path(folders: Sequence[Folder]) -> list[str]:
+    """The override, if any, that adds the user's config folders."""
+    if lacking := next((folder for folder in folders if not Path(folder).is_dir()), None):
+        raise InputError(f"the config folder {lacking} does not exist")
+    places = ",".join(quote(f"file://{Path(folder).resolve()}") for folder in folders)
+    return [f"hydra.searchpath=[{places}]"] if folders else []
 
 
 def to_config(raw: DictConfig, hydra: Any) -> Config:

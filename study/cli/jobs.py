@@ -17,15 +17,24 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from study.cli.compose import CONF, short_errors, to_config
+from study.cli.compose import CONF, search_path, short_errors, to_config
 from study.cli.overrides import for_hydra, quote
 from study.commands.config import Config
 from study.errors import InputError
 
 _QUIET = ("hydra/job_logging=none", "hydra/hydra_logging=none")
-_FLAGS_WITH_A_VALUE = frozenset(
-    ("--cfg", "-c", "--package", "-p", "--config-dir", "-cd")
-) | frozenset(("--config-path", "-cp", "--config-name", "-cn"))
+_FLAGS_WITH_A_VALUE = (
+    "--cfg",
+    "-c",
+    "--package",
+    "-p",
+    "--info",
+    "-i",
+    "--config-name",
+    "-cn",
+    "--config-path",
+    "-cp",
+)
 
 
 def collect_jobs(
@@ -66,16 +75,15 @@ def collect_jobs(
 
 
 def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
-    """Flags and overrides, which Hydra's parser does not let users mix."""
+    """Flags and overrides. Hydra's parser lets users neither mix them nor repeat --config-dir."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--config-dir", "-cd", action="append", default=[])
+    found, rest = parser.parse_known_args(arguments)
     flags: list[str] = []
-    overrides: list[str] = []
-    for previous, argument in zip(["", *arguments], arguments, strict=False):
-        is_value = previous in _FLAGS_WITH_A_VALUE or (
-            previous in ("--info", "-i") and "=" not in argument
-        )
+    overrides = search_path(found.config_dir)
+    for previous, argument in zip(["", *rest], rest, strict=False):
+        is_value = previous in _FLAGS_WITH_A_VALUE and "=" not in argument
         (flags if is_value or argument.startswith("-") else overrides).append(argument)
-        if previous in ("--config-dir", "-cd") and not Path(argument).is_dir():
-            raise InputError(f"the config folder {argument} does not exist")
     return flags, overrides
 
 

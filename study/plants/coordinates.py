@@ -1,6 +1,7 @@
 """Finds the paper's changes of coordinates, T and T̄, from a plant's own equations."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,16 +74,16 @@ def _stabilise(from_state: np.ndarray, jacobian: np.ndarray, p: int, free: list[
         return from_state
     from scipy.linalg import solve_continuous_are
 
-    try:
-        spread = solve_continuous_are(hidden.T, seen.T, np.eye(len(hidden)), np.eye(len(free)))
-    except (np.linalg.LinAlgError, ValueError):
-        if growth <= tiny:
-            return from_state
+    if free:
+        with suppress(np.linalg.LinAlgError):
+            spread = solve_continuous_are(hidden.T, seen.T, np.eye(len(hidden)), np.eye(len(free)))
+            return np.vstack([from_state[:p], from_state[p:] - spread @ seen.T @ from_state[free]])
+    if growth > tiny:
         raise InputError(
             f"A22 is not Hurwitz: a hidden state grows at {growth:.3g} 1/s, and neither T nor a "
             "sensor that is free of faults can correct it"
-        ) from None
-    return np.vstack([from_state[:p], from_state[p:] - spread @ seen.T @ from_state[free]])
+        )
+    return from_state
 
 
 def _check_state_transform(given: Any, sensing: np.ndarray, fault_span: np.ndarray) -> np.ndarray:

@@ -45,7 +45,9 @@ def test_a_load_step_matches_radau():
         trace["time"].values,
         rtol=1e-10,
     )
-    np.testing.assert_allclose([trace[name] for name in STACK.states], exact.y, rtol=1e-5)
+    error = abs(np.array([trace[name] for name in STACK.states]) / exact.y - 1)
+    assert error[:, 20:].max() < 5e-6
+    assert error.max() < 2e-5  # the fastest mode, in the first milliseconds after the step
 
 
 def test_nothing_flows_out_below_ambient_pressure():
