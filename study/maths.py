@@ -17,6 +17,8 @@ Scalar: TypeAlias = Any  # a float, a NumPy array of them, or a JAX tracer
 Vector: TypeAlias = tuple[Scalar, ...]
 Matrix: TypeAlias = tuple[Vector, ...]
 
+_TINY = 1e-100  # below any real square, and its own square does not underflow
+
 
 def namespace(*values: Scalar) -> ModuleType:
     """`jax.numpy` if any of the values belongs to JAX, else `numpy`."""
@@ -43,6 +45,10 @@ def subtract(left: Vector, right: Vector) -> Vector:
     return tuple(a - b for a, b in zip(left, right, strict=True))
 
 
+def midway(left: Vector, right: Vector) -> Vector:
+    return tuple(0.5 * (a + b) for a, b in zip(left, right, strict=True))
+
+
 def advance(value: Vector, rate: Vector, duration: Scalar) -> Vector:
     """value + duration × rate: one forward Euler step."""
     return tuple(x + duration * slope for x, slope in zip(value, rate, strict=True))
@@ -63,11 +69,36 @@ def multiply(matrix: Matrix, vector: Vector) -> Vector:
 
 
 def solve(matrix: Matrix, vector: Vector) -> Vector:
-    """matrix⁻¹ vector."""
-    if len(vector) == 1:
-        return (vector[0] / matrix[0][0],)
-    xp = namespace(*vector)
-    return tuple(xp.linalg.solve(xp.asarray(matrix), xp.asarray(vector)))
+    """matrix⁻¹ vector, by elimination written out in full: a LAPACK call would split the loop."""
+    if len(vector) <= 1:
+        return tuple(entry / row[0] for row, entry in zip(matrix, vector, strict=True))
+    pivot, *others = ((*row, entry) for row, entry in zip(matrix, vector, strict=True))
+    for i, row in enumerate(others):
+        larger = abs(row[0]) > abs(pivot[0])
+        pivot, others[i] = choose(larger, row, pivot), choose(larger, pivot, row)
+    scaled = tuple(entry / pivot[0] for entry in pivot[1:])
+    reduced = [advance(row[1:], scaled, -row[0]) for row in others]
+    rest = solve(tuple(row[:-1] for row in reduced), tuple(row[-1] for row in reduced))
+    return (scaled[-1] - dot(scaled[:-1], rest), *rest)
+
+
+def least_squares(matrix: Matrix, vector: Vector) -> Vector:
+    """Like `solve`, but a column of zeros gives a zero, not an infinity."""
+    columns = transpose(matrix)
+    normal = tuple(
+        tuple(dot(a, b) + _TINY if i == j else dot(a, b) for j, b in enumerate(columns))
+        for i, a in enumerate(columns)
+    )
+    return solve(normal, multiply(columns, vector))
+
+
+def choose(condition: Scalar, chosen: Vector, otherwise: Vector) -> Vector:
+    xp = namespace(condition, *chosen, *otherwise)
+    return tuple(xp.where(condition, a, b) for a, b in zip(chosen, otherwise, strict=True))
+
+
+def transpose(matrix: Sequence[Vector]) -> Matrix:
+    return tuple(zip(*matrix, strict=True))
 
 
 def norm(vector: Vector) -> Scalar:

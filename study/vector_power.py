@@ -6,11 +6,13 @@ rest of a simulation step.
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import Chebyshev, Polynomial
 
 from study.compiler import computed_once
@@ -45,10 +47,23 @@ def vector_power(base: jax.Array, exponent: jax.Array) -> jax.Array:
     return computed_once(jnp.where(valid, _exp2(logarithm), jnp.nan))
 
 
-vector_power.defjvps(
-    lambda tangent, result, base, exponent: tangent * exponent * result / base,
-    lambda tangent, result, base, _: tangent * jnp.log(base) * result,
-)
+@partial(vector_power.defjvp, symbolic_zeros=True)
+def _power_tangent(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    (base, exponent), (base_change, exponent_change) = primals, tangents
+    result, slope = vector_power(base, exponent), 0.0
+    if not isinstance(base_change, SymbolicZero):
+        slope += base_change * (exponent / base)
+    if not isinstance(exponent_change, SymbolicZero):
+        slope += exponent_change * _log(jnp.asarray(base, dtype=jnp.float64))
+    return result, slope * result
+
+
+@jax.custom_jvp
+def _log(x: jax.Array) -> jax.Array:
+    return computed_once(math.log(2) * _log2(x))
+
+
+_log.defjvps(lambda tangent, _, x: tangent / x)
 
 
 def _log2(x: jax.Array) -> jax.Array:

@@ -2,9 +2,18 @@
 
 from study import plugins
 from study.observers.base import Estimate, Observer, Reading
+from study.observers.ekf import EKF
+from study.observers.implicit import IMPLICIT
 from study.observers.paper import PAPER
+from study.observers.self_calibrating import SELF_CALIBRATING, SPEED_AIDED
 
-OBSERVERS: dict[str, Observer] = {"paper": PAPER}
+OBSERVERS: dict[str, Observer] = {
+    "paper": PAPER,
+    "implicit": IMPLICIT,
+    "ekf": EKF,
+    "self_calibrating": SELF_CALIBRATING,
+    "speed_aided": SPEED_AIDED,
+}
 
 
 def find_observer(name: str) -> Observer:

@@ -1,11 +1,11 @@
 """What every observer takes and gives."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from study.errors import InputError
-from study.maths import Matrix, Scalar, Vector
+from study.maths import Matrix, Scalar, Vector, namespace
 from study.plants.canonical import CanonicalModel
 from study.quantity import Quantity
 
@@ -34,11 +34,20 @@ class Observer:
 
     `init(model, gains, first_reading, hidden_guess)` gives the state.
     `step(model, gains, state, reading, sample_time)` gives the next state and the estimate.
+
+    The rest is optional. `choices` names the options that are words, such as
+    `observer.gain_law`; each arrives among the gains as its position in the list.
+    `check(gains, spare_sensor_count)` raises `InputError` before any run. `report(gains, state)`
+    gives the observer's own `metrics` from its final state.
     """
 
     init: Callable[[CanonicalModel, Gains, Reading, Vector], Any]
     step: Callable[[CanonicalModel, Gains, Any, Reading, float], tuple[Any, Estimate]]
     gains: Mapping[str, Quantity]
+    choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    check: Callable[[Gains, int], None] = lambda gains, spare_sensor_count: None
+    metrics: Mapping[str, Quantity] = field(default_factory=dict)
+    report: Callable[[Gains, Any], Mapping[str, Scalar]] = lambda gains, state: {}
 
 
 def per_channel(gains: Gains, name: str, count: int) -> Vector:
@@ -60,3 +69,21 @@ def square_gain(gains: Gains, name: str, size: int) -> Matrix:
         return gain
     diagonal = per_channel(gains, name, size)
     return tuple(tuple(diagonal[i] if i == j else 0.0 for j in range(size)) for i in range(size))
+
+
+def low_pass(gains: Gains, name: str, filtered: Vector, raw: Vector, dt: float) -> Vector:
+    """One step of first-order filters whose time constants are a gain, discretised exactly."""
+    xp = namespace(*raw)
+    return tuple(
+        old + (1 - xp.exp(xp.divide(-dt, time_constant))) * (new - old)
+        for old, new, time_constant in zip(
+            filtered, raw, per_channel(gains, name, len(raw)), strict=True
+        )
+    )
+
+
+def shared(vector: Vector) -> Vector:
+    """Marks results that much else depends on, so that XLA works each out only once."""
+    from study.compiler import computed_once
+
+    return tuple(map(computed_once, vector))

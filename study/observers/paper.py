@@ -12,7 +12,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
-from study.observers.base import Estimate, Gains, Observer, Reading, per_channel, square_gain
+from study.observers.base import Estimate, Gains, Observer, Reading, low_pass, per_channel, square_gain
 from study.plants.canonical import CanonicalModel
 from study.quantity import POSITIVE, Quantity
 
@@ -85,11 +85,7 @@ def step(
     hidden_rate = add(terms.hidden_drift, multiply(terms.hidden_effect, state.unknown))
 
     raw_fault = solve(terms.fault_effect, injections[model.fault_channels])
-    filter_times = per_channel(gains, "filter_time", model.fault_count)
-    fault = tuple(
-        filtered + (1 - xp.exp(-dt / time_constant)) * (raw - filtered)
-        for filtered, raw, time_constant in zip(state.fault, raw_fault, filter_times, strict=True)
-    )
+    fault = low_pass(gains, "filter_time", state.fault, raw_fault, dt)
 
     following = State(
         channels=channels,

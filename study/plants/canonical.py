@@ -6,7 +6,8 @@ z_y = (z_y1, z_y2, z_y3) is measured, and z_y3 is empty unless there are spare s
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from copy import copy
+from typing import Any, NamedTuple, Self
 
 from study.maths import Matrix, Scalar, Vector, multiply
 from study.plants.base import Plant
@@ -33,6 +34,12 @@ class CanonicalModel:
         self.fault_count = len(plant.faults)
         self.unknown_channels = slice(0, self.unknown_count)
         self.fault_channels = slice(self.unknown_count, self.unknown_count + self.fault_count)
+
+    def with_coefficients(self, coefficients: Any) -> Self:
+        """The same equations with other coefficients, so that they can be differentiated."""
+        other = copy(self)
+        other.coefficients = coefficients
+        return other
 
     def measured(self, readings: Vector) -> Vector:
         """z_y from the sensors' readings."""

@@ -46,6 +46,9 @@ def check_onset(settings: RunSettings, onset: float) -> None:
 def _check_names(settings: RunSettings, plant: Plant, observer: Observer) -> None:
     _exactly("plant.parameters", settings.plant.parameters, plant.parameters)
     _exactly("observer.gains", settings.observer.gains, observer.gains)
+    _exactly("observer", settings.observer.choices, observer.choices)
+    for name, choice in settings.observer.choices.items():
+        _only(f"observer.{name}", [str(choice)], observer.choices[name])
     _only("parameter in mismatch", settings.mismatch, plant.parameters)
     _only("parameter in scenario.drift", settings.scenario.drift, plant.parameters)
     _only("state in scenario.initial_error", settings.scenario.initial_error, plant.states)
@@ -62,6 +65,8 @@ def _check_values(settings: RunSettings, plant: Plant, observer: Observer) -> No
             raise InputError(f"the rows of observer.gains.{name} differ in length") from None
         if entries.size:
             observer.gains[name].check(f"observer.gains.{name}", entries)
+    spare_sensor_count = len(settings.sensors) - len(plant.unknowns) - len(plant.faults)
+    observer.check(settings.observer.gains, spare_sensor_count)
     plant.load.check("scenario.load.values", settings.scenario.load.values)
     fault = settings.scenario.fault
     check_magnitudes(plant, "scenario.fault.magnitude", [fault.magnitude])

@@ -4,7 +4,7 @@ import math
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from study.settings import Settings
 
@@ -20,9 +20,17 @@ class PlantSettings(Settings):
 
 
 class ObserverSettings(Settings):
+    """Further keys are the observer's own choices, such as `gain_law`."""
+
+    model_config = ConfigDict(extra="allow")
+
     name: str
     gains: dict[str, float | tuple[float, ...] | tuple[tuple[float, ...], ...]]
     extra_sensors: tuple[str, ...] = ()
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        return self.model_extra or {}
 
 
 class Load(Settings):

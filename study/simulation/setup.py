@@ -38,7 +38,7 @@ class Layout(NamedTuple):
 
     @property
     def metrics(self) -> dict[str, Quantity]:
-        return describe_metrics(self.plant, self.estimated)
+        return {**describe_metrics(self.plant, self.estimated), **self.observer.metrics}
 
 
 class Windows(NamedTuple):
@@ -89,10 +89,14 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
         healthy_steps=0 if ONSET in drawn else scenario.steps_in(scenario.fault.onset),
     )
     knobs = list_knobs(settings, plant, observer)
+    chosen = {
+        name: observer.choices[name].index(choice)
+        for name, choice in settings.observer.choices.items()
+    }
     values = Values(
         knobs={name: knob.value for name, knob in knobs.items() if knob.value or not knob.optional},
         nominal=settings.plant.parameters,
-        gains=settings.observer.gains,
+        gains={**settings.observer.gains, **chosen},
         initial_state=tuple(map(float, plant.operating_point(nominal, scenario.load.values[0])[0])),
         forcing=feed_forward(plant, nominal, scenario),
         windows=_windows(settings, layout.estimated),

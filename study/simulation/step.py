@@ -129,6 +129,7 @@ class Run:
         finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in leaves]).all()
         status = jnp.where(state.in_range, Status.OK.value, Status.LEFT_RANGE.value)
         found["final_gain"] = state.gain
+        found.update(self.layout.observer.report(self.gains, state.observer))
         return {
             **{name: jnp.where(finite, value, jnp.nan) for name, value in found.items()},
             "status": jnp.where(finite, status, Status.DIVERGED.value).astype(jnp.int8),
