@@ -11,6 +11,7 @@ from functools import lru_cache, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
@@ -55,8 +56,17 @@ def as_one_kernel(loop: Callable, *arguments: Any) -> Any:
     """Calls a loop as one piece of machine code, not as a kernel launch for each operation."""
     if _RECENT_XLA or not _hinting.get():
         return loop(*arguments)
-    result = jax.jit(loop)(*arguments)
-    return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+    traced, shapes = jax.make_jaxpr(loop, return_shape=True)(*arguments)
+
+    def reading_every_input(captured: list, given: list) -> tuple[list, jax.Array]:
+        # XLA aborts the process if it finds that the kernel does not need one of its inputs.
+        inputs = [jnp.ravel(value) for value in (*captured, *given)]
+        read = sum(value[0].astype(float) for value in inputs if value.size)
+        return jax.core.eval_jaxpr(traced.jaxpr, captured, *given), read
+
+    results = jax.jit(reading_every_input)(traced.consts, jax.tree.leaves(arguments))
+    results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+    return jax.tree.unflatten(jax.tree.structure(shapes), lax.optimization_barrier(results)[0])
 
 
 @jax.custom_jvp

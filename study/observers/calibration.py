@@ -9,11 +9,13 @@ The slopes are always those at the nominal coefficients, so that the problem sta
 but at the corrected z2, because the nominal model's z2 can be wrong by more than its own size.
 """
 
+import operator
+from functools import reduce
 from typing import Any, NamedTuple
 
 from study.maths import Scalar, Vector, add, dot, namespace, solve
 from study.observers.balance import Correction, Interval, as_floats, linearised
-from study.observers.base import Gains, per_channel
+from study.observers.base import Gains, per_channel, shared
 from study.plants.canonical import CanonicalModel
 
 
@@ -73,9 +75,12 @@ def learn(
     import jax.numpy as jnp
     from jax.flatten_util import ravel_pytree
 
+    from study.compiler import computed_once
+
     at, size = block.middle, len(learner.prior)
     _, unpack = ravel_pytree((no_correction(model, len(at.measured)), at.hidden))
     slopes = jax.vmap(lambda unit: linearised(model, at, *unpack(unit))[1])(jnp.eye(size))
+    slopes = jax.tree.map(computed_once, slopes)
     first_hidden = size - len(at.hidden)
 
     def total(row: Any, sensitivities: Vector) -> Any:
@@ -94,16 +99,16 @@ def learn(
 
     covariance, change = learner.covariance, jnp.zeros(size)
     for row, fault, noise in zip(slopes.fault, block.fault, block.noise, strict=True):
-        regressor = total(row, middle)
-        beyond_model = gains["unexplained_share"] ** 2 * (learner.prior * regressor**2).sum()
-        spread = (covariance * regressor[None, :]).sum(axis=1)
-        variance = (spread * regressor).sum() + noise + beyond_model
+        (regressor,) = shared((total(row, middle),))
+        beyond_model = gains["unexplained_share"] ** 2 * _sum(learner.prior * regressor**2)
+        spread = _sum(covariance * regressor[:, None])
+        variance = _sum(spread * regressor) + noise + beyond_model
         weight = _inverse_where(block.healthy, variance)
-        change = change - spread * (weight * (fault + (regressor * change).sum()))
+        change = change - spread * (weight * (fault + _sum(regressor * change)))
         covariance = covariance - weight * (spread[:, None] * spread[None, :])
 
     sensitivities = add(middle, half_step)
-    hidden_change = tuple((row * change).sum() for row in sensitivities)
+    hidden_change = tuple(_sum(row * change) for row in sensitivities)
     return Learner(learner.prior, covariance, sensitivities), unpack(change)[0], hidden_change
 
 
@@ -111,3 +116,8 @@ def _inverse_where(wanted: Scalar, variance: Scalar) -> Scalar:
     """Zero also for a block that says nothing, such as one of a noise-free plant at rest."""
     xp = namespace(variance)
     return 1 / xp.where(wanted & (variance > 0), variance, xp.inf)
+
+
+def _sum(array: Any) -> Any:
+    """Along the first axis. XLA hands a reduction to a library, which would split the loop."""
+    return shared((reduce(operator.add, array),))[0]
