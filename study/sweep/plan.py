@@ -34,7 +34,7 @@ class Task(NamedTuple):
 
     job: Job
     first: int
-    count: int  # the rest of the batch is padding
+    size: int  # the rest of the batch is padding
     noise: np.ndarray
     draws: Draws
 
@@ -43,20 +43,21 @@ class Result(NamedTuple):
     first: int
     metrics: dict[str, np.ndarray]  # (sample, magnitude, seed)
     history: dict[str, np.ndarray]  # (sample, magnitude, time); empty after `HISTORY_SAMPLES`
-    seconds: float
 
 
 class Plan:
-    """A checked study with its draws. `draws` replaces the sweep's own, as a search needs."""
+    """A checked study with its draws. A search gives its own draws, and which noise each gets."""
 
-    def __init__(self, settings: StudySettings, draws: Draws | None = None) -> None:
+    def __init__(
+        self, settings: StudySettings, draws: Draws | None = None, noise: np.ndarray | None = None
+    ) -> None:
         self.settings = StudySettings.parse(settings.plain(StudySettings))
         self.sweep = sweep = settings.sweep
         self.setup = check_study(self.settings, dispersed(sweep) if draws is None else list(draws))
         self.draws = draw(sweep, self.setup.knobs) if draws is None else draws
         if ONSET in self.draws:
             check_onset(settings, self.draws[ONSET].max())
-        self.noise = noise_indices(sweep, np.arange(sweep.samples))
+        self.noise = noise_indices(sweep, np.arange(sweep.samples)) if noise is None else noise
         self.job = Job(json.dumps(self.settings.plain()), own_sources(settings), environment())
 
     @property
