@@ -37,6 +37,18 @@ plant:
     faraday_constant: 96485.0 # C/mol
     oxygen_excess_ratio: 2.0
   spare_sensors: [compressor_speed]
+  gains:
+    self_calibrating:
+      parameter_uncertainty: # what differs between units; the other parameters count as known
+        motor_constant: 0.02
+        motor_friction: 0.1
+        compressor_inertia: 0.02
+        compressor_efficiency: 0.02
+        volumetric_efficiency: 0.02
+        inlet_orifice: 0.02
+        nozzle_discharge: 0.02
+        cathode_volume: 0.02
+        manifold_volume: 0.02
 
 sensors:
   cathode_pressure: {}

@@ -9,7 +9,7 @@ from study.maths import Matrix, Scalar, Vector, namespace
 from study.plants.canonical import CanonicalModel
 from study.quantity import Quantity
 
-Gains: TypeAlias = Mapping[str, Any]  # each a scalar, a vector or a matrix
+Gains: TypeAlias = Mapping[str, Any]  # a scalar, a vector, a matrix, or one a parameter
 
 
 class Reading(NamedTuple):
@@ -53,9 +53,9 @@ class Observer:
 def per_channel(gains: Gains, name: str, count: int) -> Vector:
     """A gain for each channel, from one for all or from a list."""
     gain = gains[name]
-    if not isinstance(gain, tuple):
+    if not isinstance(gain, tuple | dict):
         return (gain,) * count
-    if len(gain) != count or any(isinstance(entry, tuple) for entry in gain):
+    if isinstance(gain, dict) or len(gain) != count or any(isinstance(entry, tuple) for entry in gain):
         raise InputError(f"observer.gains.{name} must be one number or a list of {count}")
     return gain
 

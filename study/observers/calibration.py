@@ -41,21 +41,27 @@ def no_correction(model: CanonicalModel, sensor_count: int) -> Correction:
 
 
 def start(model: CanonicalModel, gains: Gains, measured: Vector, hidden: Vector) -> Learner:
-    """Every parameter is doubted by one share of its value; the coefficients inherit that."""
+    """Each parameter is doubted by a share of its value; the coefficients inherit that."""
     import jax
     import jax.numpy as jnp
     from jax.flatten_util import ravel_pytree
 
-    nominal, as_parameters = ravel_pytree(as_floats(dict(model.parameters)))
+    shares = gains["parameter_uncertainty"]
+    if not isinstance(shares, dict):
+        shares = dict.fromkeys(model.parameters, shares)
 
-    def coefficients(values: Any) -> Any:
-        return ravel_pytree(as_floats(model.plant.coefficients(as_parameters(values))))[0]
+    def coefficients(deviations: Any) -> Any:
+        moved = {
+            name: model.parameters[name] * (1 + share * deviation)
+            for (name, share), deviation in zip(shares.items(), deviations, strict=True)
+        }
+        return ravel_pytree(as_floats(model.plant.coefficients({**model.parameters, **moved})))[0]
 
     def doubts(name: str, values: Vector) -> list[Scalar]:
         shares = per_channel(gains, name, len(values))
         return [share * value for share, value in zip(shares, values, strict=True)]
 
-    spread = jax.jacfwd(coefficients)(nominal) * (gains["parameter_uncertainty"] * nominal)[None]
+    spread = jax.jacfwd(coefficients)(jnp.zeros(len(shares)))
     others = [
         *doubts("bias_uncertainty", measured),
         *per_channel(gains, "offset_uncertainty", model.fault_count),

@@ -62,6 +62,9 @@ def _check_values(settings: RunSettings, plant: Plant, observer: Observer) -> No
     for name, value in settings.plant.parameters.items():
         plant.parameters[name].check(f"plant.parameters.{name}", value)
     for name, gain in settings.observer.gains.items():
+        if isinstance(gain, dict):
+            _only(f"parameter in observer.gains.{name}", gain, plant.parameters)
+            gain = tuple(gain.values())
         try:
             entries = np.array(gain, dtype=float, ndmin=1)
         except ValueError:

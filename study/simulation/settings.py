@@ -25,7 +25,7 @@ class ObserverSettings(Settings):
     model_config = ConfigDict(extra="allow")
 
     name: str
-    gains: dict[str, float | tuple[float, ...] | tuple[tuple[float, ...], ...]]
+    gains: dict[str, float | tuple[float, ...] | tuple[tuple[float, ...], ...] | dict[str, float]]
     extra_sensors: tuple[str, ...] = ()
 
     @property
