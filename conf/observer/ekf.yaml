@@ -5,7 +5,7 @@ gains:
   sensor_noise: ${oc.select:plant.gains.ekf.sensor_noise,100.0}
   measured_bandwidth: ${oc.select:plant.gains.ekf.measured_bandwidth,10.0}
   unknown_bandwidth: ${oc.select:plant.gains.ekf.unknown_bandwidth,50.0}
-  fault_bandwidth: ${oc.select:plant.gains.ekf.fault_bandwidth,20.0}
-  hidden_noise: ${oc.select:plant.gains.ekf.hidden_noise,0.01}
+  fault_bandwidth: ${oc.select:plant.gains.ekf.fault_bandwidth,75.0}
+  hidden_noise: ${oc.select:plant.gains.ekf.hidden_noise,0.003}
   hidden_uncertainty: ${oc.select:plant.gains.ekf.hidden_uncertainty,0.3}
   longest_step: ${oc.select:plant.gains.ekf.longest_step,0.002}

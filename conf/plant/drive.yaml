@@ -11,8 +11,14 @@ plant:
   gains:
     paper: {initial_gain: 30.0, adaptation_rate: 0.0}
     implicit: {dead_band: 1.0e-4} # m/s
-    ekf: {sensor_noise: 2.0e-5, measured_bandwidth: 1.0, fault_bandwidth: 70.0} # m/s, rad/s
-    self_calibrating: {healthy_from: 0.5, healthy_until: 13.0, filter_time: 0.008} # s
+    ekf: {sensor_noise: 2.0e-5, fault_bandwidth: 140.0} # m/s, rad/s
+    self_calibrating:
+      healthy_from: 0.5 # s
+      healthy_until: 13.0
+      filter_time: 0.008
+      offset_uncertainty: 1.0 # N
+      parameter_uncertainty:
+        {mass: 0.02, viscous_friction: 0.05, coulomb_friction: 0.05, force_gain: 0.01}
 
 scenario:
   duration: 25.0 # s

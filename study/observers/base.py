@@ -28,6 +28,16 @@ class Estimate(NamedTuple):
     gain: Scalar  # the fault channel's adaptive gain, or NaN if there is none
 
 
+Step: TypeAlias = Callable[[CanonicalModel, Gains, Any, Reading, float], tuple[Any, Estimate]]
+
+
+class Frozen(NamedTuple):
+    """A cheaper step that gives the same estimates once a time has passed."""
+
+    after: str  # the gain that holds the time
+    step: Step
+
+
 @dataclass(frozen=True, eq=False)
 class Observer:
     """A pair of pure functions over a small state, and the gains that they take.
@@ -38,16 +48,18 @@ class Observer:
     The rest is optional. `choices` names the options that are words, such as
     `observer.gain_law`; each arrives among the gains as its position in the list.
     `check(gains, spare_sensor_count)` raises `InputError` before any run. `report(gains, state)`
-    gives the observer's own `metrics` from its final state.
+    gives the observer's own `metrics` from its final state. `frozen` only speeds up a sweep:
+    `step` alone is always right.
     """
 
     init: Callable[[CanonicalModel, Gains, Reading, Vector], Any]
-    step: Callable[[CanonicalModel, Gains, Any, Reading, float], tuple[Any, Estimate]]
+    step: Step
     gains: Mapping[str, Quantity]
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     check: Callable[[Gains, int], None] = lambda gains, spare_sensor_count: None
     metrics: Mapping[str, Quantity] = field(default_factory=dict)
     report: Callable[[Gains, Any], Mapping[str, Scalar]] = lambda gains, state: {}
+    frozen: Frozen | None = None
 
 
 def per_channel(gains: Gains, name: str, count: int) -> Vector:
@@ -55,9 +67,19 @@ def per_channel(gains: Gains, name: str, count: int) -> Vector:
     gain = gains[name]
     if not isinstance(gain, tuple | dict):
         return (gain,) * count
-    if isinstance(gain, dict) or len(gain) != count or any(isinstance(entry, tuple) for entry in gain):
+    if (
+        isinstance(gain, dict)
+        or len(gain) != count
+        or any(isinstance(entry, tuple) for entry in gain)
+    ):
         raise InputError(f"observer.gains.{name} must be one number or a list of {count}")
     return gain
+
+
+def require_single(gains: Gains, *names: str) -> None:
+    for name in names:
+        if isinstance(gains[name], tuple | dict):
+            raise InputError(f"observer.gains.{name} must be one number")
 
 
 def square_gain(gains: Gains, name: str, size: int) -> Matrix:

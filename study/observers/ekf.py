@@ -11,7 +11,15 @@ import math
 from typing import NamedTuple
 
 from study.maths import Matrix, Scalar, Vector, advance, dot, multiply, namespace, transpose
-from study.observers.base import Estimate, Gains, Observer, Reading, per_channel, shared
+from study.observers.base import (
+    Estimate,
+    Gains,
+    Observer,
+    Reading,
+    per_channel,
+    require_single,
+    shared,
+)
 from study.plants.canonical import CanonicalModel
 from study.quantity import POSITIVE, Quantity
 
@@ -62,6 +70,10 @@ def step(
         state,
     )
     return following, estimate
+
+
+def check(gains: Gains, spare_sensor_count: int) -> None:
+    require_single(gains, "longest_step")
 
 
 def _correct(state: State, channel: int, measured: Scalar, noise: Scalar) -> State:
@@ -150,4 +162,4 @@ def _full(triangle: Matrix) -> Matrix:
     return tuple(tuple(triangle[max(i, j)][min(i, j)] for j in size) for i in size)
 
 
-EKF = Observer(init, step, GAINS)
+EKF = Observer(init, step, GAINS, check=check)

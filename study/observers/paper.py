@@ -12,7 +12,15 @@ from functools import reduce
 from typing import NamedTuple
 
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
-from study.observers.base import Estimate, Gains, Observer, Reading, low_pass, per_channel, square_gain
+from study.observers.base import (
+    Estimate,
+    Gains,
+    Observer,
+    Reading,
+    low_pass,
+    per_channel,
+    square_gain,
+)
 from study.plants.canonical import CanonicalModel
 from study.quantity import POSITIVE, Quantity
 

@@ -13,7 +13,16 @@ from study.errors import InputError
 from study.maths import Scalar, Vector, add, advance, choose, midway, namespace, subtract
 from study.observers import calibration, excitation
 from study.observers.balance import Balance, Correction, Interval, linearised
-from study.observers.base import Estimate, Gains, Observer, Reading, low_pass, shared
+from study.observers.base import (
+    Estimate,
+    Frozen,
+    Gains,
+    Observer,
+    Reading,
+    low_pass,
+    require_single,
+    shared,
+)
 from study.plants.canonical import CanonicalModel
 from study.quantity import POSITIVE, Quantity
 
@@ -87,33 +96,25 @@ def step(
 ) -> tuple[State, Estimate]:
     import jax
 
-    xp, last, learning = namespace(*reading.measured), state.last, state.learning
-    interval = Interval(
-        measured=midway(last.measured, reading.measured),
-        slope=_times(subtract(reading.measured, last.measured), 1 / dt),
-        hidden=advance(learning.hidden, state.hidden_rate, dt / 2),
-        input=last.input,
-    )
-    found = Balance(*map(shared, map(add, *linearised(model, interval, learning.correction))))
-    hidden = advance(learning.hidden, found.hidden_rate, dt)
-    unknown = _filter_twice(gains, "unknown_filter_time", state.unknown, found.unknown, dt)
-    fault = _filter_twice(gains, "filter_time", state.fault, found.fault, dt)
-
+    xp, input = namespace(*reading.measured), state.last.input
+    state, estimate, raw_fault = _reconstruct(model, gains, state, reading, dt)
     length = xp.maximum(xp.round(gains["block_time"] / dt), 1.0)
-    sums = _accumulate(learning.sums, last.input, found.fault, length)
-    closed = reading.time > gains["healthy_until"] + dt / 2
-    due = (sums.steps >= length) & xp.logical_not(closed)
+    sums = _accumulate(state.learning.sums, input, raw_fault, length)
+    due = (sums.steps >= length) & xp.logical_not(_closed(gains, reading, dt))
     # A loop of one turn or none, because a conditional would copy the covariance at each step.
     learning = jax.lax.fori_loop(
         0,
         due.astype(int),
         lambda _, now: _end_block(model, gains, now, reading, dt),
-        learning._replace(hidden=hidden, sums=sums),
+        state.learning._replace(sums=sums),
     )
-    opened = reading.time > gains["healthy_from"]
-    coverage = excitation.follow(state.coverage, last.input, opened, closed)
-    following = State(reading, found.hidden_rate, unknown, fault, learning, coverage)
-    return following, Estimate(reading.measured, hidden, unknown[1], fault[1], math.nan)
+    return state._replace(learning=learning), estimate
+
+
+def frozen_step(
+    model: CanonicalModel, gains: Gains, state: State, reading: Reading, dt: float
+) -> tuple[State, Estimate]:
+    return _reconstruct(model, gains, state, reading, dt)[:2]
 
 
 def report(gains: Gains, state: State) -> dict[str, Scalar]:
@@ -122,10 +123,19 @@ def report(gains: Gains, state: State) -> dict[str, Scalar]:
 
 
 def check(gains: Gains, spare_sensor_count: int) -> None:
-    several = ("filter_time", "unknown_filter_time", "bias_", "offset_", "hidden_")
-    for name, gain in gains.items():
-        if isinstance(gain, tuple) and not name.startswith(several):
-            raise InputError(f"observer.gains.{name} must be one number")
+    require_single(
+        gains,
+        "healthy_from",
+        "healthy_until",
+        "block_time",
+        "unexplained_share",
+        "least_excitation",
+    )
+    if isinstance(gains["parameter_uncertainty"], tuple):
+        raise InputError(
+            "observer.gains.parameter_uncertainty must be one number, or one for each named "
+            "parameter"
+        )
     opens, closes, block = gains["healthy_from"], gains["healthy_until"], gains["block_time"]
     if closes - opens < 2 * block:
         raise InputError(
@@ -141,6 +151,36 @@ def _check_aided(gains: Gains, spare_sensor_count: int) -> None:
             "plant.spare_sensors, or use observer=self_calibrating"
         )
     check(gains, spare_sensor_count)
+
+
+def _reconstruct(
+    model: CanonicalModel, gains: Gains, state: State, reading: Reading, dt: float
+) -> tuple[State, Estimate, Vector]:
+    """One step under the correction as it stands. Also gives the fault before its filters."""
+    last, learning = state.last, state.learning
+    interval = Interval(
+        measured=midway(last.measured, reading.measured),
+        slope=_times(subtract(reading.measured, last.measured), 1 / dt),
+        hidden=advance(learning.hidden, state.hidden_rate, dt / 2),
+        input=last.input,
+    )
+    found = Balance(*map(shared, map(add, *linearised(model, interval, learning.correction))))
+    hidden = advance(learning.hidden, found.hidden_rate, dt)
+    opened, closed = reading.time > gains["healthy_from"], _closed(gains, reading, dt)
+    following = State(
+        last=reading,
+        hidden_rate=found.hidden_rate,
+        unknown=_filter_twice(gains, "unknown_filter_time", state.unknown, found.unknown, dt),
+        fault=_filter_twice(gains, "filter_time", state.fault, found.fault, dt),
+        learning=learning._replace(hidden=hidden),
+        coverage=excitation.follow(state.coverage, last.input, opened, closed),
+    )
+    unknown, fault = following.unknown[1], following.fault[1]
+    return following, Estimate(reading.measured, hidden, unknown, fault, math.nan), found.fault
+
+
+def _closed(gains: Gains, reading: Reading, dt: float) -> Scalar:
+    return reading.time > gains["healthy_until"] + dt / 2
 
 
 def _no_sums(model: CanonicalModel, reading: Reading, hidden: Vector) -> Sums:
@@ -181,7 +221,9 @@ def _end_block(
         ),
         duration=duration,
         fault=mean,
-        noise=tuple(xp.maximum(s - m * m, 0) * each for m, s in zip(mean, mean_square, strict=True)),
+        noise=tuple(
+            xp.maximum(s - m * m, 0) * each for m, s in zip(mean, mean_square, strict=True)
+        ),
         healthy=reading.time - duration > gains["healthy_from"] - dt / 2,
     )
     learner, change, hidden_change = calibration.learn(model, gains, learning.learner, block)
@@ -201,5 +243,5 @@ def _times(vector: Vector, factor: Scalar) -> Vector:
     return tuple(entry * factor for entry in vector)
 
 
-SELF_CALIBRATING = Observer(init, step, GAINS, check=check, metrics=METRICS, report=report)
+SELF_CALIBRATING = Observer(init, step, GAINS, check=check, metrics=METRICS, report=report, frozen=Frozen("healthy_until", frozen_step))
 SPEED_AIDED = replace(SELF_CALIBRATING, check=_check_aided)

@@ -29,6 +29,7 @@ class Layout(NamedTuple):
     sample_time: float
     steps: int
     healthy_steps: int  # no run has a fault before this step
+    frozen: bool = False  # from that step on, the observer's frozen step serves every run
 
     @property
     def estimated(self) -> tuple[str, ...]:
@@ -76,6 +77,7 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
     scenario = settings.scenario
     nominal = plant.coefficients(settings.plant.parameters)
     sensors = tuple(settings.sensors)
+    healthy_steps = 0 if ONSET in drawn else scenario.steps_in(scenario.fault.onset)
     layout = Layout(
         plant=plant,
         observer=observer,
@@ -86,7 +88,8 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
         substeps=scenario.substeps,
         sample_time=scenario.sample_time,
         steps=scenario.steps,
-        healthy_steps=0 if ONSET in drawn else scenario.steps_in(scenario.fault.onset),
+        healthy_steps=healthy_steps,
+        frozen=_freezing_step(settings, observer, drawn) < healthy_steps,
     )
     knobs = list_knobs(settings, plant, observer)
     chosen = {
@@ -102,6 +105,13 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
         windows=_windows(settings, layout.estimated),
     )
     return Setup(layout, values, knobs)
+
+
+def _freezing_step(settings: RunSettings, observer: Observer, drawn: Collection[str]) -> float:
+    if observer.frozen is None or f"observer_{observer.frozen.after}" in drawn:
+        return np.inf
+    time = settings.observer.gains[observer.frozen.after]
+    return settings.scenario.steps_in(time) if isinstance(time, float) else np.inf
 
 
 def _fault_shape(fault: Fault, count: int) -> Fault:

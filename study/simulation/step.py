@@ -93,9 +93,9 @@ class Run:
         truth = plant.name_signals(c, state.plant, input, unknown, fault)
         readings = self._read(truth | state.lagged, index)
         reading = Reading(position * self.dt, self.model.measured(readings), input)
-        observer, estimate = self.layout.observer.step(
-            self.model, self.gains, state.observer, reading, self.dt
-        )
+        frozen = self.layout.observer.frozen if faulty and self.layout.frozen else None
+        observe = (frozen or self.layout.observer).step
+        observer, estimate = observe(self.model, self.gains, state.observer, reading, self.dt)
         estimates = name_estimates(self.model, reading, estimate)
 
         pairs = {name: (truth[name], estimates[name]) for name in limits.signal_bands}
