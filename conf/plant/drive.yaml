@@ -10,7 +10,7 @@ plant:
     force_gain: 35.1507 # N/V
   gains:
     paper: {initial_gain: 30.0, adaptation_rate: 0.0}
-    implicit: {dead_band: 1.0e-4} # m/s
+    implicit: {dead_band: 1.0e-4, filter_time: 0.01} # m/s, s
     ekf: {sensor_noise: 2.0e-5, fault_bandwidth: 140.0} # m/s, rad/s
     self_calibrating:
       healthy_from: 0.5 # s

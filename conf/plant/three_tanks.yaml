@@ -16,6 +16,20 @@ plant:
       parameter_gain: 40.0
       differentiator_bound: 2.0e-5
       filter_time: 5.0 # s
+    implicit: {dead_band: 5.0e-4} # m
+    ekf: # m, rad/s, s
+      sensor_noise: 1.0e-4
+      measured_bandwidth: 0.02
+      unknown_bandwidth: 0.1
+      fault_bandwidth: 0.2
+      hidden_noise: 1.0e-4
+      longest_step: 0.5
+    self_calibrating: # s
+      healthy_from: 20.0
+      healthy_until: 450.0
+      block_time: 5.0
+      filter_time: 3.0
+      unknown_filter_time: 3.0
 
 scenario:
   duration: 1000.0 # s

@@ -243,5 +243,13 @@ def _times(vector: Vector, factor: Scalar) -> Vector:
     return tuple(entry * factor for entry in vector)
 
 
-SELF_CALIBRATING = Observer(init, step, GAINS, check=check, metrics=METRICS, report=report, frozen=Frozen("healthy_until", frozen_step))
+SELF_CALIBRATING = Observer(
+    init,
+    step,
+    GAINS,
+    check=check,
+    metrics=METRICS,
+    report=report,
+    frozen=Frozen("healthy_until", frozen_step),
+)
 SPEED_AIDED = replace(SELF_CALIBRATING, check=_check_aided)
