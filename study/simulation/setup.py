@@ -29,6 +29,7 @@ class Layout(NamedTuple):
     sample_time: float
     steps: int
     healthy_steps: int  # no run has a fault before this step
+    frozen: bool = False  # from that step on, the observer's frozen step serves every run
 
     @property
     def estimated(self) -> tuple[str, ...]:
@@ -38,7 +39,7 @@ class Layout(NamedTuple):
 
     @property
     def metrics(self) -> dict[str, Quantity]:
-        return describe_metrics(self.plant, self.estimated)
+        return {**describe_metrics(self.plant, self.estimated), **self.observer.metrics}
 
 
 class Windows(NamedTuple):
@@ -76,6 +77,7 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
     scenario = settings.scenario
     nominal = plant.coefficients(settings.plant.parameters)
     sensors = tuple(settings.sensors)
+    healthy_steps = 0 if ONSET in drawn else scenario.steps_in(scenario.fault.onset)
     layout = Layout(
         plant=plant,
         observer=observer,
@@ -86,18 +88,30 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
         substeps=scenario.substeps,
         sample_time=scenario.sample_time,
         steps=scenario.steps,
-        healthy_steps=0 if ONSET in drawn else scenario.steps_in(scenario.fault.onset),
+        healthy_steps=healthy_steps,
+        frozen=_freezing_step(settings, observer, drawn) < healthy_steps,
     )
     knobs = list_knobs(settings, plant, observer)
+    chosen = {
+        name: observer.choices[name].index(choice)
+        for name, choice in settings.observer.choices.items()
+    }
     values = Values(
         knobs={name: knob.value for name, knob in knobs.items() if knob.value or not knob.optional},
         nominal=settings.plant.parameters,
-        gains=settings.observer.gains,
+        gains={**settings.observer.gains, **chosen},
         initial_state=tuple(map(float, plant.operating_point(nominal, scenario.load.values[0])[0])),
         forcing=feed_forward(plant, nominal, scenario),
         windows=_windows(settings, layout.estimated),
     )
     return Setup(layout, values, knobs)
+
+
+def _freezing_step(settings: RunSettings, observer: Observer, drawn: Collection[str]) -> float:
+    if observer.frozen is None or f"observer_{observer.frozen.after}" in drawn:
+        return np.inf
+    time = settings.observer.gains[observer.frozen.after]
+    return settings.scenario.steps_in(time) if isinstance(time, float) else np.inf
 
 
 def _fault_shape(fault: Fault, count: int) -> Fault:
