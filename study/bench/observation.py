@@ -111,7 +111,8 @@ def _observe(
     samples = jnp.arange(layout.steps, dtype=float), signals, fault, scored
     (state, tally), estimates = lax.scan(step, start, samples)
     found = metrics.finish(tally, limits, faulty, layout.steps, dt)
-    return estimates, found | {"final_gain": estimates["gain"][-1]}
+    own = observer.report(values.gains, state)
+    return estimates, {**found, "final_gain": estimates["gain"][-1], **own}
 
 
 def _alarms(sizes: np.ndarray, limits: Limits) -> np.ndarray:
