@@ -28,7 +28,7 @@ class Settings(BaseModel):
 
     def plain(self, only: "type[Settings] | None" = None) -> dict[str, Any]:
         """As JSON types; with `only`, just the keys of that base class."""
-        return self.model_dump(mode="json", include=set((only or type(self)).model_fields))
+        return self.model_dump(mode="json", include=set(only.model_fields) if only else None)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A checked copy with some dotted keys set, such as `{"sweep.samples": 64}`."""
