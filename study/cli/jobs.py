@@ -58,7 +58,7 @@ def collect_jobs(
         if state.mode == RunMode.MULTIRUN:
             name = _job_name(list(state.overrides.task), swept) or str(state.job.num)
             parent = config.out or Path("outputs", f"{command}-multirun")
-            config = config.changed({"out": parent / name})
+            config = config.model_copy(update={"out": parent / name})
         if state.launcher._target_.endswith(".BasicLauncher"):
             jobs.append(config)
         else:

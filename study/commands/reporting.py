@@ -32,7 +32,7 @@ def write_report(config: Config) -> Outcome:
     preflight("report", config)
     assert config.results
     found = list(dict.fromkeys(each for path in config.results for each in _outputs_in(path)))
-    decisions = {path: summary for path in found if (summary := _decision_in(path))}
+    decisions = {path: stored for path in found if (stored := _decision_in(path))}
     studies = [path for path in found if path not in decisions]
     if not 0 < len(studies) <= _MOST_STUDIES:
         raise InputError(f"a report needs 1 to {_MOST_STUDIES} studies, not {len(studies)}")

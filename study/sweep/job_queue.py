@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from dask.utils import parse_bytes
+from distributed import Security, Status
 
 from study.errors import InputError, StudyError, missing_extra
 from study.sweep.local import LOOPBACK
@@ -124,6 +125,11 @@ def _job_class(settings: ClusterSettings, folder: Path, refusals: list[Exception
                 await super().start()
             except (RuntimeError, ValueError, OSError) as error:
                 refusals.append(error)
+                self.status = Status.running  # as far as Dask is concerned, until we remove it
+
+        async def close(self) -> None:
+            await super().close()
+            self.status = Status.closed  # Dask asserts it, and dask-jobqueue leaves it out
 
     return Job
 
@@ -163,8 +169,6 @@ def _job_options(settings: ClusterSettings, folder: Path) -> dict[str, Any]:
 
 def _temporary_keys(folder: Path, stack: ExitStack) -> Any:
     """A certificate for this one study, which only its owner can read."""
-    from distributed import Security
-
     made = Security.temporary()
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(mode=0o700)

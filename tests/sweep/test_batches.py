@@ -37,7 +37,11 @@ def test_every_knob_reaches_the_model():
     # The controller is nominal, and the observer starts from its readings of these two.
     inert = {"oxygen_excess_ratio", "oxygen_excess_ratio_drift"}
     inert |= {f"{name}_initial_error" for name in config.sensors}
-    moves = {"observer_dead_band": 300.0, "alarm_threshold": 1.0}
+    moves = {
+        "observer_dead_band": 300.0,
+        "alarm_threshold": 1.0,
+        "nitrogen_pressure_initial_error": -0.6,
+    }
     draws = {name: np.full(len(knobs) + 1, knob.value) for name, knob in knobs.items()}
     for sample, (name, knob) in enumerate(knobs.items(), start=1):
         draws[name][sample] = moves.get(name, knob.value * 1.01 or 0.01)
