@@ -58,7 +58,7 @@ def as_one_kernel(loop: Callable, *arguments: Any) -> Any:
         return loop(*arguments)
     traced, shapes = jax.make_jaxpr(loop, return_shape=True)(*arguments)
 
-    def reading_every_input(captured: list, given: list) -> tuple[list, jax.Array]:
+    def reading_every_input(captured: list, given: list) -> tuple[list, Any]:
         # XLA aborts the process if it finds that the kernel does not need one of its inputs.
         inputs = [jnp.ravel(value) for value in (*captured, *given)]
         read = sum(value[0].astype(float) for value in inputs if value.size)

@@ -1,6 +1,8 @@
-"""The canonical form solved for what is not measured, given z_y and its slope.
+"""The canonical form solved for what is not measured.
 
-θ = Φ1⁻¹ (z_y1' − W1)        f = Φ2⁻¹ (z_y2' − W2)        z2' = G + φ2 θ
+Given z_y and its slope:
+
+    θ = Φ1⁻¹ (z_y1' − W1)        f = Φ2⁻¹ (z_y2' − W2)        z2' = G + φ2 θ
 """
 
 from typing import Any, NamedTuple
