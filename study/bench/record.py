@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from jax import lax
+from scipy.optimize import minimize_scalar
 
 from study.errors import InputError
 from study.maths import Scalar, Vector
@@ -17,7 +18,6 @@ from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, prepare
 
 _FEWEST_SAMPLES = 10
-_LOADS_TRIED = 201
 
 
 class Record(NamedTuple):
@@ -103,14 +103,25 @@ def _start(setup: Setup, signals: Mapping[str, np.ndarray]) -> Vector:
     plant, sensors = setup.layout.plant, setup.layout.sensors
     model = CanonicalModel(plant, setup.layout.coordinates, setup.values.nominal)
     c, no_fault = model.coefficients, (0.0,) * len(plant.faults)
-    low, high = plant.load_range
-    loads = np.linspace(max(low - (high - low) / 4, min(low, low / 2)), high * 1.25, _LOADS_TRIED)
-    loads = np.append(loads[(loads >= plant.load.low) & (loads <= plant.load.high)], [low, high])
-    points = [plant.operating_point(c, load) for load in loads]
     names = [name for name in (*sensors, *plant.unknowns) if name in signals]
-    table = np.array([[plant.name_signals(c, *at, no_fault)[n] for n in names] for at in points])
-    distance = (table - [signals[name][0] for name in names]) / (np.ptp(table, axis=0) + 1e-300)
-    varying = np.ptp(table, axis=0) > 0
-    nearest = points[int(np.abs(distance[:, varying]).sum(axis=1).argmin())]
+
+    def at_rest(load: float) -> np.ndarray:
+        named = plant.name_signals(c, *plant.operating_point(c, load), no_fault)
+        return np.array([named[name] for name in names])
+
+    low, high = plant.load_range
+    span, first = at_rest(high) - at_rest(low), [signals[name][0] for name in names]
+    weights = np.divide(1, span, out=np.zeros_like(span), where=span != 0)
+    # A log may start a little outside the usual range.
+    bounds = (
+        max(low - (high - low) / 2, min(low, low / 2)),
+        min(high + (high - low) / 4, plant.load.high),
+    )
+    found = minimize_scalar(
+        lambda load: np.sum((weights * (at_rest(load) - first)) ** 2),
+        bounds=bounds,
+        options={"xatol": 1e-6 * (high - low)},
+    )
+    nearest = plant.operating_point(c, found.x)
     readings = tuple(signals[name][0] for name in sensors)
     return tuple(map(float, model.state(model.measured(readings), model.hidden(nearest.state))))

@@ -72,4 +72,8 @@ def settings_of(results: xr.Dataset) -> StudySettings:
 
 def drawn_in(results: xr.Dataset) -> list[str]:
     """The names of the dispersed quantities."""
-    return [str(name) for name, variable in results.items() if "nominal" in variable.attrs]
+    return [
+        str(name)
+        for name, variable in results.items()
+        if variable.dims == ("sample",) and "nominal" in variable.attrs
+    ]

@@ -1,4 +1,3 @@
-import csv
 import json
 import shlex
 from html.parser import HTMLParser
@@ -82,9 +81,7 @@ def exported(stack_study, kind):
 def test_a_table_has_one_row_for_each_run(stack_study, kind):
     exported(stack_study, kind)
     if kind == "csv":
-        table = pd.read_csv(
-            "exported/runs.csv", float_precision="round_trip", quoting=csv.QUOTE_NONE
-        )
+        table = pd.read_csv("exported/runs.csv", engine="pyarrow")
     else:
         table = pd.read_parquet("exported/runs.parquet")
     assert len(table) == 800
