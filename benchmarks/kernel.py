@@ -15,7 +15,7 @@ import study
 from study.sweep.compute import compute
 from study.sweep.plan import BATCH_SAMPLES, Plan
 
-# Each peer at the best of the widths 64, 128, 256 and 1,024.
+# With the number of runs that each takes at once.
 PEERS = {"Numba": (numba_loop, 64), "diffrax": (diffrax_loop, 128), "NumPy": (numpy_loop, 1024)}
 # sign() amplifies rounding, so the errors that chatter dominates agree less closely.
 AGREEMENT = {
@@ -47,7 +47,7 @@ def main():
         ),
     }
     for name, (peer, runs) in PEERS.items():
-        repeats = {"Numba": 3, "diffrax": 2, "NumPy": 0}[name]
+        repeats = {"Numba": 3, "diffrax": 1, "NumPy": 0}[name]
         contenders[name] = partial(peer.run, unshared(runs)[1]), runs, repeats
 
     print(f"JAX {jax.__version__}\n\n| | ns a run-step | ratio | compile (s) |\n|---|--:|--:|--:|")

@@ -19,7 +19,7 @@ def read(
     if (bias := knobs.get(f"{sensor}_bias")) is not None:
         reading = reading + bias
     if (deviation := knobs.get(f"{sensor}_noise")) is not None:
-        draw = noise.normal(key, index.astype(jnp.uint32))
+        draw = computed_once(noise.normal(key, index.astype(jnp.uint32)))
         reading = reading + deviation * draw.astype(jnp.float64)
     if (quantum := knobs.get(f"{sensor}_quantum")) is not None:
         reading = jnp.where(quantum > 0, quantum * jnp.round(reading / quantum), reading)
