@@ -42,7 +42,7 @@ def measure(overrides):
                 for process in (driver, *driver.children()):
                     status = Path(f"/proc/{process.pid}/status").read_text()
                     peaks[process.pid] = 1024 * int(status.split("VmHWM:")[1].split()[0])
-            time.sleep(0.2)
+            time.sleep(0.5)
         seconds = time.perf_counter() - began
     if driver.returncode:
         raise SystemExit(f"study run {' '.join(overrides)} failed")

@@ -41,6 +41,7 @@ def write_report(config: Config) -> Outcome:
     folder = config.out or (Path("outputs", "comparison") if others else beside / "report")
 
     entries = []
+    summary: Mapping[str, Any]
     for label, path in zip(_labels(studies), studies, strict=True):
         results = open_results(path)
         summary = summarise_study(config, path, results)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _TASKS_A_WORKER = 4  # enough that no worker waits while the driver writes
+_TASKS_A_MESSAGE = 250  # Dask warns of a larger graph
 _ATTEMPTS = 3  # Dask itself tries each attempt on several workers
 _POLL_SECONDS = 1.0
 
@@ -70,7 +71,8 @@ class Pool:
 
         def top_up() -> None:
             workers = max(self._cluster.workers or 1, sum(client.nthreads().values()))
-            if some := list(islice(tasks, max(_TASKS_A_WORKER * workers - len(running), 0))):
+            wanted = islice(tasks, max(_TASKS_A_WORKER * workers - len(running), 0))
+            while some := list(islice(wanted, _TASKS_A_MESSAGE)):
                 submit(some)
 
         try:

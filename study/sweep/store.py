@@ -6,12 +6,14 @@ its status, which is written last, says so and its checksum matches all that is 
 
 import json
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from numcodecs import Zstd
 from zarr.codecs import ZstdCodec
 
 from study import provenance
@@ -23,6 +25,7 @@ from study.sweep.plan import Plan, Result
 from study.sweep.settings import StudySettings
 
 STORE_NAME = "results.zarr"
+_CODEC = Zstd(level=1, checksum=True)
 _WRITTEN_LAST = (CHECKSUM, "passed", "status")
 
 
@@ -72,11 +75,26 @@ class Store:
             rows = np.concatenate([part[name] for part in parts if name in part])
             wanted = new[: len(rows)]  # the history ends early
             at = samples[: len(rows)][wanted]
-            if len(at) and at[-1] - at[0] + 1 == len(at):
-                self.arrays[name][at[0] : at[-1] + 1] = rows[wanted]
-            elif len(at):
-                self.arrays[name].oindex[at] = rows[wanted]
+            self._update(name, at, rows[wanted])
         self.done[samples] = True
+
+    def _update(self, name: str, samples: np.ndarray, rows: np.ndarray) -> None:
+        """Rewrites chunks itself: through Zarr, storing would take a tenth of a core."""
+        array = self.arrays[name]
+        dtype, (chunks, places) = array.dtype.newbyteorder("<"), divmod(samples, array.chunks[0])
+        for chunk in np.unique(chunks):
+            file, block = self._file(name, chunk), np.full(array.chunks, array.fill_value, dtype)
+            if file.exists():
+                with suppress(RuntimeError, ValueError):  # the checksums will show damage
+                    _CODEC.decode(file.read_bytes(), out=block)
+            block[places[chunks == chunk]] = rows[chunks == chunk]
+            draft = file.with_name(f"{file.name}.partial")
+            draft.write_bytes(_CODEC.encode(block))
+            draft.replace(file)
+
+    def _file(self, name: str, chunk: int) -> Path:
+        array = self.arrays[name]
+        return self.path / name / array.metadata.encode_chunk_key((chunk, *(0,) * (array.ndim - 1)))
 
     def _blocks(self, result: Result) -> dict[str, np.ndarray]:
         history = {f"{HISTORY}/{name}": rows for name, rows in result.history.items()}
@@ -102,7 +120,7 @@ class Store:
                 fill_value=variable.fill,
                 dimension_names=variable.dimensions,
                 attributes=variable.attributes,
-                compressors=ZstdCodec(level=1, checksum=True),
+                compressors=ZstdCodec(level=_CODEC.level, checksum=_CODEC.checksum),
                 chunk_key_encoding={"name": "default", "separator": "."},  # no folder a chunk
             )
             if variable.content is not None:
@@ -126,11 +144,9 @@ class Store:
 
     def _read(self, name: str, start: int, stop: int) -> np.ndarray:
         """Removes a chunk that cannot be decoded, as nothing could be written into it."""
-        array = self.arrays[name]
-        rows, damaged = integrity.read_rows(array, start, stop)
+        rows, damaged = integrity.read_rows(self.arrays[name], start, stop)
         for chunk in damaged:
-            key = array.metadata.encode_chunk_key((chunk, *(0,) * (array.ndim - 1)))
-            (self.path / name / key).unlink()
+            self._file(name, chunk).unlink()
         return rows
 
     def _fit(self, group: zarr.Group, grown: bool) -> None:

@@ -114,16 +114,17 @@ def test_a_wrong_number_in_a_sound_chunk_is_noticed():
 
 
 def test_a_full_disk_is_a_clear_error_and_the_study_resumes(cli, monkeypatch):
-    real, left = zarr.storage.LocalStore.set, iter(range(75))
+    real, left = Path.write_bytes, iter(range(35))
 
-    async def set_until_full(self, key, value):
+    def write_until_full(path, data):
         if next(left, None) is None:
+            real(path, data[:10])
             raise OSError(errno.ENOSPC, "No space left on device")
-        await real(self, key, value)
+        return real(path, data)
 
     command = "run", *SHORT_DRIVE, "sweep.samples=400", "out=."
     with monkeypatch.context() as patch:
-        patch.setattr(zarr.storage.LocalStore, "set", set_until_full)
+        patch.setattr(Path, "write_bytes", write_until_full)
         status, printed = cli(*command)
     assert status == 1
     assert "the disk is full" in printed
