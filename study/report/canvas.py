@@ -96,7 +96,7 @@ def bar_chart(
         if intervals:
             axes.hlines(places, *np.transpose(intervals[name]), color=BLACK, linewidth=1)
     ticks = [_literal(textwrap.fill(capital(name), 28)) for name in names]
-    axes.set_yticks(range(len(names)), ticks, fontsize=8, linespacing=0.85)
+    axes.set_yticks(range(len(names)), ticks, fontsize=8)
     axes.invert_yaxis()
     axes.grid(False, axis="y")
     return axes
