@@ -157,7 +157,8 @@ def _job_options(settings: ClusterSettings, folder: Path) -> dict[str, Any]:
         "interface": settings.interface,
         "job_name": "study-worker",
         "death_timeout": 60,
-        "python": shlex.quote(settings.python or sys.executable),
+        # With exec the worker is the job itself, and cannot outlive its shell.
+        "python": f"exec {shlex.quote(settings.python or sys.executable)}",
         "worker_extra_args": list(map(shlex.quote, arguments)),
         "job_extra_directives": [*_NO_OUTPUT_FILES[settings.kind], *settings.directives],
         "job_script_prologue": [

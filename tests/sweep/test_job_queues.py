@@ -44,7 +44,7 @@ def test_job_script(kind, lines, tmp_path):
     words = shlex.split(script[-1])
     option = dict(zip(words, words[1:], strict=False))  # noqa: RUF007
     assert int(option["--lifetime"][:-1]) + int(option["--lifetime-stagger"][:-1]) < 7200
-    assert words[3].startswith("tls://")
+    assert words[4].startswith("tls://")
     assert Path(option["--tls-key"]).parents[1] == folder
     assert ["exec", f">>{folder}/workers.log", "2>&1"] in map(shlex.split, script[-3:])
 
