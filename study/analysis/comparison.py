@@ -7,7 +7,7 @@ import xarray as xr
 from scipy import stats
 
 from study.analysis.confidence import median_interval
-from study.analysis.runs import badness, finished, per_sample
+from study.analysis.runs import finished, per_sample, quantile, scores
 from study.sweep.results import drawn_in, settings_of
 
 _COMPARED = ("fault_rmse", "fault_convergence_time")
@@ -42,10 +42,16 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
         "samples_lost": lost,
         "p_value": stats.binomtest(gained, gained + lost).pvalue if gained + lost else 1.0,
     }
-    for metric in _COMPARED:
-        old, new = (per_sample(badness(runs, metric)).max(axis=1) for runs in (base, other))
-        change = np.subtract(new, old, out=np.zeros_like(new), where=new != old)
-        low, high = median_interval(change, confidence)
-        middle = np.quantile(change, 0.5, method="inverted_cdf")
-        found[metric] = {"median": float(middle), "low": low, "high": high}
-    return found
+    return found | {
+        metric: _change(scores(base, metric), scores(other, metric), confidence)
+        for metric in _COMPARED
+    }
+
+
+def _change(base: xr.DataArray, other: xr.DataArray, confidence: float) -> dict[str, float]:
+    """A sample with a value in only one study changes by an infinity; with none, it is left out."""
+    old, new = (per_sample(runs).max(axis=1, initial=-np.inf) for runs in (base, other))
+    told = np.isfinite(old) | np.isfinite(new)
+    change = new[told] - old[told]
+    low, high = median_interval(change, confidence)
+    return {"median": quantile(change, 0.5), "low": low, "high": high, "samples": len(change)}

@@ -57,5 +57,5 @@ def tolerance_bound(values: ArrayLike, coverage: float = 0.95, confidence: float
 def median_interval(values: ArrayLike, confidence: float = 0.95) -> tuple[float, float]:
     """The two-sided interval of the sign test; NaN if there are too few values for one."""
     ordered = np.sort(np.ravel(values))
-    rank = int(stats.binom.ppf((1 - confidence) / 2, len(ordered), 0.5))
+    rank = int(stats.binom.ppf((1 - confidence) / 2, len(ordered), 0.5)) if len(ordered) else 0
     return (float(ordered[rank - 1]), float(ordered[-rank])) if rank else (math.nan, math.nan)

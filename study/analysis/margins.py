@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import xarray as xr
 
-from study.analysis.runs import badness, detections, false_alarms, per_sample
+from study.analysis.runs import detections, false_alarms, per_sample, scores
 from study.analysis.settings import MarginSettings
 from study.errors import InputError
 from study.simulation.metrics import Status
@@ -20,6 +20,9 @@ Evaluate: TypeAlias = Callable[[Plan], xr.Dataset]
 _PRECISION = 1.05  # searches stop once their bracket is within this factor
 _LEVELS = 5  # values of each quantity that the search for the worst unit tries
 _ROUNDS = 8
+_THRESHOLD_STEP = 4.0
+_MORE_THRESHOLDS = 4  # steps beyond either end of the first grid
+_COARSE_SIZES = 6  # a fault may be too small to detect and twice that too large for the model
 
 
 def largest_scale(
@@ -59,7 +62,7 @@ def worst_unit(plan: Plan, metric: str, evaluate: Evaluate) -> tuple[StudySettin
     """
 
     def score(candidates: Plan) -> np.ndarray:
-        return per_sample(badness(evaluate(candidates), metric)).max(axis=1)
+        return per_sample(scores(evaluate(candidates), metric)).max(axis=1)
 
     names, sampled = list(plan.draws), score(plan)
     start = int(sampled.argmax())
@@ -75,13 +78,13 @@ def worst_unit(plan: Plan, metric: str, evaluate: Evaluate) -> tuple[StudySettin
         moves = np.tile(point, (len(names), _LEVELS, 1))
         for index, name in enumerate(names):
             moves[index, :, index] = levels[name]
-        scores = score_points(moves.reshape(-1, len(names))).reshape(len(names), _LEVELS)
-        if scores.max() <= worst:
+        found = score_points(moves.reshape(-1, len(names))).reshape(len(names), _LEVELS)
+        if found.max() <= worst:
             break
-        best_moves = moves[np.arange(len(names)), scores.argmax(axis=1)]
-        together = np.where(scores.max(axis=1) > worst, best_moves.diagonal(), point)
+        best_moves = moves[np.arange(len(names)), found.argmax(axis=1)]
+        together = np.where(found.max(axis=1) > worst, best_moves.diagonal(), point)
         options = np.vstack([best_moves, together])
-        values = np.append(scores.max(axis=1), score_points(together[None]))
+        values = np.append(found.max(axis=1), score_points(together[None]))
         point, worst = options[values.argmax()], values.max()
 
     fixed = {
@@ -105,27 +108,21 @@ def smallest_fault(
         changes = {"metrics.alarm.threshold": threshold, "sweep.magnitudes": [0.0, *magnitudes]}
         results = evaluate(Plan(settings.changed(changes)))
         # A fault so large that the model no longer holds proves nothing.
-        found = (
-            (detections(results) & (results["status"] == Status.OK))
-            .mean(("sample", "seed"))
-            .values[1:]
-        )
-        return float(false_alarms(results).isel(magnitude=0).mean()), found
+        detected = detections(results) & (results["status"] == Status.OK)
+        false = false_alarms(results).isel(magnitude=0)
+        return float(false.mean()), detected.mean(("sample", "seed")).values[1:]
 
     def quiet(threshold: float) -> bool:
         false, found = rates(threshold, sizes)
         curve[threshold] = {"false_alarm_rate": false, "detection_rates": found}
         return false <= wanted.false_alarm_rate
 
-    usual = settings.metrics.alarm.threshold
-    grid = sorted(wanted.thresholds or usual * 4.0 ** np.arange(-2, 4))
-    are_quiet = [quiet(float(threshold)) for threshold in grid]
-    threshold = size = None
-    if any(are_quiet):
-        first = are_quiet.index(True)
-        threshold = float(grid[first])
-        if first and not wanted.thresholds:
-            threshold = _boundary(quiet, threshold, float(grid[first - 1]))
+    if wanted.thresholds:
+        threshold = min(list(filter(quiet, wanted.thresholds)), default=None)
+    else:
+        threshold = _lowest_that_holds(quiet, settings.metrics.alarm.threshold)
+    size = None
+    if threshold is not None:
         fault = next(iter(Plan(settings).setup.layout.plant.faults.values()))
         sign = math.copysign(1.0, sizes[0])
         largest = min(8 * threshold, fault.high if sign > 0 else -fault.low)
@@ -143,6 +140,23 @@ def smallest_fault(
     }
 
 
+def _lowest_that_holds(holds: Callable[[float], bool], usual: float) -> float | None:
+    """Tries a whole grid around `usual`, for the trade-off, and widens it until it brackets."""
+    seen = {at: holds(at) for at in (usual * _THRESHOLD_STEP**power for power in range(-2, 4))}
+    for _ in range(_MORE_THRESHOLDS):
+        if seen[min(seen)]:
+            further = min(seen) / _THRESHOLD_STEP
+        elif not any(seen.values()):
+            further = max(seen) * _THRESHOLD_STEP
+        else:
+            break
+        seen[further] = holds(further)
+    lowest = min((at for at, good in seen.items() if good), default=None)
+    if lowest is None or lowest == min(seen):
+        return lowest
+    return _boundary(holds, lowest, lowest / _THRESHOLD_STEP)
+
+
 def _boundary(holds: Callable[[float], bool], good: float, bad: float) -> float:
     """Bisects in the logarithm, and returns a value that was seen to hold."""
     while max(good / bad, bad / good) > _PRECISION:
@@ -155,8 +169,8 @@ def _first_that_holds(
     holds: Callable[[np.ndarray], np.ndarray], low: float, high: float, at_once: int
 ) -> float | None:
     """Narrows (low, high] by several candidates at a time, as one batch runs several faults."""
-    coarse = np.geomspace(low, high, 2 * at_once + 1)
-    good = np.concatenate([holds(part) for part in coarse[1:].reshape(2, at_once)])
+    coarse = np.geomspace(low, high, math.ceil(_COARSE_SIZES / at_once) * at_once + 1)
+    good = np.concatenate([holds(part) for part in coarse[1:].reshape(-1, at_once)])
     if not good.any():
         return None
     low, high = coarse[good.argmax()], coarse[good.argmax() + 1]

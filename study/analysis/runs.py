@@ -7,12 +7,17 @@ from study.errors import unknown_name
 from study.simulation.metrics import Status
 
 WITHIN_A_SAMPLE = ("magnitude", "seed")
+NEED_A_FAULT = ("fault_convergence_time", "detection_delay")
 
 
 def finished(results: xr.Dataset) -> xr.Dataset:
     """The samples that have been run."""
     ran = (results["status"] != Status.NOT_RUN).all(WITHIN_A_SAMPLE).values
     return results if ran.all() else results.isel(sample=ran)
+
+
+def with_a_fault(results: xr.Dataset) -> xr.Dataset:
+    return results.sel(magnitude=results["magnitude"] != 0)
 
 
 def badness(results: xr.Dataset, metric: str) -> xr.DataArray:
@@ -22,6 +27,11 @@ def badness(results: xr.Dataset, metric: str) -> xr.DataArray:
         raise unknown_name("metric", metric, known)
     size = 1 - results[metric] if metric == "passed" else abs(results[metric])
     return size.fillna(np.inf).assign_attrs(results[metric].attrs)
+
+
+def scores(results: xr.Dataset, metric: str) -> xr.DataArray:
+    """`badness` where it tells something: a healthy run has nothing to detect or converge to."""
+    return badness(with_a_fault(results) if metric in NEED_A_FAULT else results, metric)
 
 
 def false_alarms(results: xr.Dataset) -> xr.DataArray:

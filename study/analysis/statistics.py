@@ -7,7 +7,16 @@ import xarray as xr
 
 from study.analysis.confidence import binomial_interval, tolerance_bound
 from study.analysis.ranking import rank_causes
-from study.analysis.runs import badness, detections, false_alarms, finished, per_sample, quantile
+from study.analysis.runs import (
+    badness,
+    detections,
+    false_alarms,
+    finished,
+    per_sample,
+    quantile,
+    scores,
+    with_a_fault,
+)
 from study.analysis.settings import StatisticsSettings
 from study.simulation.metrics import Status
 from study.sweep.results import settings_of
@@ -91,8 +100,6 @@ def percentile_bands(
 
 
 def _describe(runs: xr.Dataset, levels: StatisticsSettings) -> dict[str, Any]:
-    faulty = runs.sel(magnitude=runs["magnitude"] != 0)
-
     def interval(events: xr.DataArray, together: Any) -> dict[str, float] | None:
         if not events.size:
             return None
@@ -100,10 +107,7 @@ def _describe(runs: xr.Dataset, levels: StatisticsSettings) -> dict[str, Any]:
         return binomial_interval(int(hits.sum()), len(hits), levels.confidence)._asdict()
 
     def spread(metric: str) -> dict[str, Any] | None:
-        # Without a fault there is nothing to detect, or to converge to.
-        values = per_sample(
-            badness(runs if "error" in metric or "rmse" in metric else faulty, metric)
-        )
+        values = per_sample(scores(runs, metric))
         if not values.size:
             return None
         bound = tolerance_bound(values.max(axis=1), levels.coverage, levels.confidence)
@@ -118,7 +122,7 @@ def _describe(runs: xr.Dataset, levels: StatisticsSettings) -> dict[str, Any]:
 
     events = {
         "pass": (runs["passed"] == 1, np.all),
-        "detection": (detections(faulty), np.all),
+        "detection": (detections(with_a_fault(runs)), np.all),
         "false_alarm": (false_alarms(runs), np.any),
     }
     return {

@@ -8,7 +8,7 @@ from scipy.optimize import differential_evolution
 from scipy.stats import qmc
 
 from study.analysis.margins import Evaluate
-from study.analysis.runs import badness, per_sample
+from study.analysis.runs import per_sample, scores
 from study.analysis.settings import TuneSettings
 from study.errors import InputError, unknown_name
 from study.sweep.plan import Plan
@@ -59,16 +59,15 @@ def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate
         return evaluate(Plan(crowd, draws, np.tile(units.noise, candidates)))
 
     first = try_gains({name: np.array([value]) for name, value in start.items()})
-    values = badness(first, wanted.metric).values
+    values = scores(first, wanted.metric).values
     typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 1.0
     typical = typical or 1.0
 
     def costs(results: xr.Dataset) -> np.ndarray:
-        ratio = np.clip(
-            per_sample(badness(results, wanted.metric)) / typical, 1e-6, _WITHOUT_A_VALUE
-        )
-        each_run = per_sample(results["passed"] != 1) + np.log10(ratio)
-        return each_run.reshape(-1, count * units.sweep.runs_a_sample).mean(axis=1)
+        ratio = per_sample(scores(results, wanted.metric)) / typical
+        size = np.log10(np.clip(ratio, 1e-6, _WITHOUT_A_VALUE)).mean(axis=1)
+        failed = per_sample(results["passed"] != 1).mean(axis=1)
+        return (failed + size).reshape(-1, count).mean(axis=1)
 
     def gains_at(points: np.ndarray) -> dict[str, np.ndarray]:
         return {

@@ -71,9 +71,30 @@ def test_paired_differences(results):
     found = study.compare(results, other.isel(sample=slice(80)))
     assert (found["samples"], found["samples_lost"], found["samples_gained"]) == (80, 8, 0)
     assert found["p_value"] == pytest.approx(2 / 2**8)
-    assert found["fault_rmse"] == pytest.approx({"median": 1e-5, "low": 1e-5, "high": 1e-5})
+    assert found["fault_rmse"] == pytest.approx(
+        {"median": 1e-5, "low": 1e-5, "high": 1e-5, "samples": 80}
+    )
     other["motor_constant"] *= 1.001
     assert study.compare(results, other) == {"paired": False, "reason": "their draws differ"}
+
+
+def test_a_paired_median_leaves_out_healthy_runs_and_units_without_any_value(results):
+    results["fault_convergence_time"][...] = 1.0
+    results["fault_convergence_time"][:, 0] = np.nan  # magnitude 0
+    results["fault_convergence_time"][30:] = np.nan
+    other = results.copy(deep=True)
+    other["fault_convergence_time"] += 0.5
+    found = study.compare(results, other)["fault_convergence_time"]
+    assert found == {"median": 0.5, "low": 0.5, "high": 0.5, "samples": 30}
+
+    other["fault_convergence_time"][30:70] = 2.0
+    found = study.compare(results, other)["fault_convergence_time"]
+    assert (found["median"], found["samples"]) == (-np.inf, 70)
+
+    for part in {"sample": slice(70, None)}, {"magnitude": [0]}:
+        found = study.compare(results.isel(part), other)["fault_convergence_time"]
+        assert found["samples"] == 0
+        assert np.isnan(found["median"])
 
 
 def test_percentile_bands_are_those_of_the_stored_estimates(stack_study):
