@@ -5,7 +5,7 @@ from study.commands.config import Config
 from study.commands.outcome import Outcome, claim, publish
 from study.commands.preflight import preflight
 from study.report.certificate_page import certificate_page
-from study.report.words import Unit, who
+from study.report.words import who
 from study.simulation.setup import prepare
 
 
@@ -19,5 +19,5 @@ def certify(config: Config) -> Outcome:
     found = certify_conditions(setup, config.certify)
     subject = who(config.observer.name, config.plant.name)
     with claim(config.folder("certify"), "certify") as folder:
-        page = certificate_page(found, subject, Unit.of(load.attributes))
+        page = certificate_page(found, subject, setup.layout)
         return publish(folder, "certify", page, found)

@@ -14,7 +14,7 @@ from study.report.trace_page import (
     signal_pictures,
     unmet_requirements,
 )
-from study.report.words import Unit, capital, number, percent, who
+from study.report.words import Unit, capital, level, number, percent, who
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
 
@@ -99,7 +99,7 @@ def calibration_page(
         ]
         for name, fit in fitted.items()
     ]
-    header = ["Quantity", "Start", "Fitted", f"{100 * found['confidence']:g} % interval", ""]
+    header = ["Quantity", "Start", "Fitted", f"{level(found['confidence'])} interval", "Note"]
     sections = [Section("Fitted values", tables=[Table(header, rows)])]
     if found["entangled"]:
         text = [

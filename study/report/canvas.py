@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from study.report.page import Picture
-from study.report.words import capital, number
+from study.report.words import number
 
 # Okabe and Ito's palette, which survives colour blindness. Lines differ in their dashes too.
 BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS = (
@@ -45,7 +45,8 @@ def picture(axes: Axes, description: str, title: str = "") -> Picture:
     assert figure is not None
     handles, labels = axes.get_legend_handles_labels()
     if labels:
-        columns = max(int(9.5 * figure.get_figwidth()) // (max(map(len, labels)) + 5), 1)
+        room, widths = int(11 * figure.get_figwidth()), [len(label) + 6 for label in labels]
+        columns = len(labels) if sum(widths) <= room else max(room // max(widths), 1)
         texts = list(map(_literal, labels))
         figure.legend(
             handles, texts, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
@@ -95,7 +96,7 @@ def bar_chart(
         axes.barh(places, values, height, color=(BLUE, ORANGE)[index], label=name or None)
         if intervals:
             axes.hlines(places, *np.transpose(intervals[name]), color=BLACK, linewidth=1)
-    ticks = [_literal(textwrap.fill(capital(name), 28)) for name in names]
+    ticks = [_literal(textwrap.fill(name, 28)) for name in names]
     axes.set_yticks(range(len(names)), ticks, fontsize=8)
     axes.invert_yaxis()
     axes.grid(False, axis="y")

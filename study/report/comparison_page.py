@@ -7,14 +7,15 @@ from typing import NamedTuple
 import xarray as xr
 
 from study.analysis.confidence import NOT_ENOUGH
-from study.analysis.runs import badness, finished
+from study.analysis.runs import finished, scores
 from study.report import study_figures as figures
-from study.report.canvas import COLOURS, bar_chart, picture
+from study.report.canvas import bar_chart, picture
 from study.report.page import Page, Section, Table
 from study.report.study_page import Summary, band_pictures, bound, interval, median, units_of
-from study.report.words import Unit, percent
+from study.report.words import Unit, chance, level, percent
 
 _SHOWN = ("fault_rmse", "fault_convergence_time")
+_MOST_CURVES = 5  # in one figure
 
 
 class Entry(NamedTuple):
@@ -34,7 +35,7 @@ def comparison_page(
         good = all(
             e.summary["pass_rate"] >= wanted and not e.summary["missing_runs"] for e in entries
         )
-        lines.append(f"{'Every' if good else 'Not every'} study reaches {percent(wanted)}.")
+        lines.append(f"{'Every' if good else 'Not every'} study reaches {level(wanted)}.")
     if not started:
         return Page("Simulated studies", "UNFINISHED: no run has a result yet.", good, lines, [])
     top = max(entry.summary["pass_rate"] for entry in started)
@@ -62,7 +63,7 @@ def _side_by_side(entries: Sequence[Entry]) -> Section:
         units, metrics = units_of(results), summary["metrics"]
         rows.append(
             [
-                label,
+                _spaced(label),
                 percent(summary["pass_rate"]),
                 interval(summary["by_sample"]["pass"]),
                 percent(summary["false_alarm_rate"]),
@@ -72,40 +73,37 @@ def _side_by_side(entries: Sequence[Entry]) -> Section:
         )
     header = ["Study", "Runs that pass", "Units that always pass", "False alarms"]
     header += ["Median RMS error", "Median convergence time", "Tolerance bound on RMS error"]
-    labels = [entry.label.replace(",", ", ") for entry in entries]
-    axes = bar_chart(
-        "Runs that pass (%)", labels, {"": [100 * e.summary["pass_rate"] for e in entries]}
-    )
+    rates = [100 * entry.summary["pass_rate"] for entry in entries]
+    axes = bar_chart("Runs that pass (%)", [_spaced(e.label) for e in entries], {"": rates})
     axes.set_xlim(0, 100)
     pictures = [picture(axes, "pass rate of each study")]
     unit = entries[0].results["fault_rmse"].attrs["units"]
     alike = [entry for entry in entries if entry.results["fault_rmse"].attrs["units"] == unit]
     for metric in _SHOWN:
         limit = entries[0].summary["requirements"].get(metric)
-        for start in range(0, len(alike), len(COLOURS) - 2):
-            curves = {}
-            for entry in alike[start : start + len(COLOURS) - 2]:
-                values = badness(finished(entry.results), metric)
-                with_fault = values.sel(magnitude=values["magnitude"] != 0)
-                curves[entry.label] = values if metric == "fault_rmse" else with_fault
+        for start in range(0, len(alike), _MOST_CURVES):
+            some = alike[start : start + _MOST_CURVES]
+            curves = {entry.label: scores(finished(entry.results), metric) for entry in some}
             pictures.append(figures.distributions(curves, limit))
     return Section("Side by side", tables=[Table(header, rows)], pictures=pictures)
 
 
 def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
-    units, confidence = units_of(base.results), 100 * base.summary["confidence"]
+    units, confidence = units_of(base.results), level(base.summary["confidence"])
     text = [
         f"Each study less {base.label}, on the same units with the same noise. A unit counts "
-        f"once, by its worst run. Medians come with {confidence:g} % intervals, and p is the "
-        "exact McNemar test on the units gained and lost."
+        f"once, by its worst run. Medians come with {confidence} intervals, and p is the "
+        "exact McNemar test on the units gained and lost.",
+        "A run that diverged or never converged has no value. A median leaves out the units that "
+        "have none in either study.",
     ]
     rows = [
         [
-            label,
-            f"{100 * found['pass_rate_difference']:+.1f} points",
+            _spaced(label),
+            f"{100 * found['pass_rate_difference']:+z.1f} points",
             f"{found['samples_gained']:,} / {found['samples_lost']:,} of {found['samples']:,}",
-            f"{found['p_value']:.2g}" if found["p_value"] >= 1e-6 else "< 1e-06",
-            *(_change(found[name], units[name]) for name in _SHOWN),
+            chance(found["p_value"]),
+            *(_change(found[name], units[name], found["samples"]) for name in _SHOWN),
         ]
         for label, found in differences.items()
         if found["paired"]
@@ -119,13 +117,22 @@ def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
     return Section("Paired differences", text, [Table(header, rows)] if rows else [])
 
 
-def _change(change: Summary, unit: Unit) -> str:
-    if math.isinf(change["median"]):
-        return f"most units {'lose their' if change['median'] > 0 else 'gain a'} value"
+def _change(change: Summary, unit: Unit, samples: int) -> str:
+    count, middle = change["samples"], change["median"]
+    if not count:
+        return "no value in either"
+    if math.isinf(middle):
+        return f"of {count:,} unit(s), most {'lose their' if middle > 0 else 'gain a'} value"
+    among = "" if count == samples else f", in {count:,} of the units"
     if math.isnan(change["low"]):
-        return f"{unit.show(change['median'])} ({NOT_ENOUGH})"
+        return f"{unit.show(middle)} ({NOT_ENOUGH}){among}"
     low, high = unit.show(change["low"], "−∞"), unit.show(change["high"], "∞")
-    return f"{unit.show(change['median'])} ({low} to {high})"
+    return f"{unit.show(middle)} ({low} to {high}){among}"
+
+
+def _spaced(label: str) -> str:
+    """So that a multirun's long folder name can wrap."""
+    return label.replace(",", ", ")
 
 
 def _over_time(entries: Sequence[Entry]) -> Section:

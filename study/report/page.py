@@ -1,5 +1,6 @@
 """One HTML file with everything in it: no script, and nothing fetched."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,9 @@ from typing import NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from study.files import write_text
+
+_AFTER_A_NUMBER = re.compile(r"(?<=\d) (?!(?:to|of|and|in|on)\b|[/(])")
+_PHONE_CHARACTERS = 34
 
 
 class Picture(NamedTuple):
@@ -22,6 +26,15 @@ class Code(str):
 class Table(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+    @property
+    def is_wide(self) -> bool:
+        """Too wide for a phone even with every cell wrapped, so that each row becomes a list."""
+        words = (
+            [word for cell in column for word in _unbroken(cell).split(" ")]
+            for column in zip(self.header, *self.rows, strict=True)
+        )
+        return sum(max(map(len, column)) + 1 for column in words) > _PHONE_CHARACTERS
 
 
 @dataclass(frozen=True)
@@ -55,4 +68,10 @@ class Page:
             trim_blocks=True,
         )
         templates.tests["code"] = lambda text: isinstance(text, Code)
+        templates.filters["unbroken"] = _unbroken
         write_text(path, templates.get_template("page.html").render(page=self))
+
+
+def _unbroken(text: str) -> str:
+    """Keeps each number on one line with its unit."""
+    return _AFTER_A_NUMBER.sub("\N{NO-BREAK SPACE}", text)

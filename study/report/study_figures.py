@@ -41,7 +41,10 @@ def pass_rates(summary: Mapping[str, Any], magnitude: Unit) -> Picture:
 
 
 def distributions(curves: Mapping[str, xr.DataArray], limit: float | None = None) -> Picture:
-    """The share of runs at or below each value. A curve ends short by the runs with no value."""
+    """The share of runs at or below each value. A curve ends short by the runs with no value.
+
+    An empty curve is not drawn, but keeps its colour from the others, as in the next figure.
+    """
     unit = Unit.of(next(iter(curves.values())).attrs)
     axes = new_axes(unit.label(), "Runs at or below (%)")
     ordered = {name: np.sort(runs.values, axis=None) * unit.factor for name, runs in curves.items()}
@@ -53,7 +56,8 @@ def distributions(curves: Mapping[str, xr.DataArray], limit: float | None = None
         at = np.unique(np.linspace(0, count - 1, min(count, _MOST_POINTS)).astype(int))
         x = np.concatenate([[seen.min()], values[at], [seen.max()]])
         y = 100 * np.concatenate([[0], at + 1, [count]]) / max(len(values), 1)
-        axes.step(x, y, where="post", label=name, **canvas.style(index))
+        if values.size:
+            axes.step(x, y, where="post", label=name, **canvas.style(index))
     if limit:
         axes.axvline(limit * unit.factor, color=BLACK, linewidth=1, label="limit")
     if seen.size and 0 < 20 * seen.min() < seen.max():

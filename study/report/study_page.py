@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.confidence import NOT_ENOUGH
-from study.analysis.runs import badness, finished
+from study.analysis.runs import finished, scores
 from study.analysis.statistics import KEY_METRICS, percentile_bands
 from study.report import study_figures as figures
 from study.report.page import Code, Page, Picture, Section, Table
 from study.report.trace_page import STATUS_WORDS
-from study.report.words import Unit, capital, percent, who
+from study.report.words import Unit, capital, level, percent, subject_of
 from study.simulation.metrics import Status
 from study.sweep.results import drawn_in, settings_of
 
@@ -27,12 +27,13 @@ def study_page(
 ) -> Page:
     """`wanted` is the pass rate that counts as a pass; without it, every run must pass."""
     units = units_of(results)
-    subject = who(summary["observer"], summary["plant"])
+    subject = subject_of(summary)
     good = summary["pass_rate"] >= (1 if wanted is None else wanted)
     word = "UNFINISHED" if summary["missing_runs"] else "PASS" if good else "FAIL"
+    needed = "all" if wanted is None else level(wanted)
     verdict = (
         f"{word}: {percent(summary['pass_rate'])} of {summary['runs']:,} simulated runs pass"
-        f"{'' if wanted is None else f', where {percent(wanted)} must'} ({subject})."
+        f"{'' if good and wanted is None else f', where {needed} must'} ({subject})."
     )
     lines, sections = [], [_set_up(results, units)]
     if summary["missing_runs"]:
@@ -117,7 +118,7 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
     )
     lines.append(
         f"Units that pass all their runs: {interval(summary['by_sample']['pass'])}, "
-        f"at {100 * summary['confidence']:g} % confidence."
+        f"at {level(summary['confidence'])} confidence."
     )
     causes = [units[name].name for name, size in ranking.items() if size >= _NOTABLE_SHARE][:3]
     if causes and failures:
@@ -141,16 +142,16 @@ def _how_often(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) ->
     header += [f"Median {units[name].name}" for name in KEY_METRICS]
     pictures = [figures.pass_rates(summary, size)]
     for metric in ("fault_rmse", "fault_convergence_time", "detection_delay"):
-        values = badness(done, metric)
-        sizes = [at for at in figures.some_magnitudes(done) if at or metric == "fault_rmse"]
-        if curves := {size.show(at): values.sel(magnitude=at) for at in sizes}:
+        sizes = figures.some_magnitudes(done)
+        curves = {size.show(at): scores(done.sel(magnitude=[at]), metric) for at in sizes}
+        if any(curve.size for curve in curves.values()):
             pictures.append(figures.distributions(curves, summary["requirements"].get(metric)))
     text = "A run that diverged or never converged ranks as the worst, so a curve may end short."
     return Section("How often does it work?", [text], [Table(header, rows)], pictures)
 
 
 def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:
-    confidence, coverage = (f"{100 * summary[key]:g} %" for key in ("confidence", "coverage"))
+    confidence, coverage = level(summary["confidence"]), level(summary["coverage"])
     needed = summary["metrics"]["fault_rmse"]["tolerance_bound"]["samples_needed"]
     text = [
         f"The evidence is {summary['samples']:,} units. The runs of one unit are not independent, "

@@ -46,6 +46,15 @@ def percent(share: float | None) -> str:
     return f"{100 * share:.1f} %"
 
 
+def level(share: float) -> str:
+    """A share that the user set, and so with the digits that they gave."""
+    return f"{100 * share:g} %"
+
+
+def chance(p_value: float) -> str:
+    return f"{p_value:.2g}" if p_value >= 1e-6 else "< 1e-06"
+
+
 def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
@@ -53,3 +62,11 @@ def capital(text: str) -> str:
 def who(observer: str, plant: str) -> str:
     """Without the paths to the user's own files."""
     return f"observer {observer.rpartition(':')[2]} on {plant.rpartition(':')[2]}"
+
+
+def subject_of(summary: Mapping[str, Any]) -> str:
+    return who(summary["observer"], summary["plant"])
+
+
+def units_in(summary: Mapping[str, Any]) -> dict[str, Unit]:
+    return {name: Unit.of(attributes) for name, attributes in summary["quantities"].items()}

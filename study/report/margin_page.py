@@ -1,0 +1,119 @@
+"""The page of `margin`."""
+
+import numpy as np
+
+from study.report import canvas
+from study.report.canvas import BLACK, BLUE, new_axes, picture
+from study.report.page import Code, Page, Section, Table
+from study.report.study_page import Summary, interval
+from study.report.words import Unit, capital, level, number, percent, subject_of, units_in
+
+_MOST_NAMED = 3
+
+
+def margin_page(summary: Summary) -> Page:
+    units, wanted = units_in(summary), summary["wanted"]
+    scale, worst = summary["tolerance_scale"], summary["worst_unit"]
+    lines: list[str] = [f"Simulated, for {subject_of(summary)}."]
+    if scale["scale"] is not None:
+        fresh, spreads = scale["confirmation"], _spreads(scale, units)
+        named = ", ".join(f"{name} {size}" for name, size in spreads[:_MOST_NAMED])
+        more = f", and {len(spreads) - _MOST_NAMED} more" * (len(spreads) > _MOST_NAMED)
+        lines += [f"That is: {named}{more}."] if spreads and scale["scale"] else []
+        lines.append(
+            f"At that scale {percent(fresh['pass_rate'])} of {fresh['runs']:,} fresh runs pass. "
+            f"Units that pass all their runs: {interval(fresh['by_sample']['pass'])}."
+        )
+    metric, size = units[wanted["metric"]], units["magnitude"]
+    lines += [
+        _detection(summary["smallest_fault"], wanted, size),
+        f"Worst unit found: {metric.name} {metric.show(worst['value'], 'without a value')}, where "
+        f"the sweep's worst has {metric.show(worst['worst_of_sweep'])}. To see it:",
+        Code(worst["replay"]),
+    ]
+    sections = [_scale(summary, units), _worst_unit(summary, units), _trade_off(summary, size)]
+    good = scale["scale"] is not None and scale["scale"] >= 1
+    verdict = _scale_verdict(scale, f"{level(wanted['pass_rate'])} of runs")
+    return Page(f"Margins: {subject_of(summary)}", verdict, good, lines, sections)
+
+
+def _scale_verdict(found: Summary, goal: str) -> str:
+    if found["scale"] is None:
+        return f"No tolerance is tight enough for {goal} to pass: nominal units fail too."
+    if found["scale"] == 0:
+        return f"For {goal} to pass, units must be nominal: a thousandth of the tolerances fails."
+    change = "must shrink to" if found["scale"] < 1 else "may be"
+    factor = f"{'at least ' * found['at_search_limit']}{number(found['scale'])}"
+    return f"For {goal} to pass, the tolerances {change} {factor} × those set."
+
+
+def _spreads(found: Summary, units: dict[str, Unit]) -> list[tuple[str, str]]:
+    """Each quantity's name, and its tolerance at the scale that was found."""
+    shares, offsets = found.get("tolerances", {}), found.get("offsets", {})
+    return [
+        *((units[name].name, f"±{number(100 * size)} %") for name, size in shares.items()),
+        *((units[name].name, f"±{units[name].show(size)}") for name, size in offsets.items()),
+    ]
+
+
+def _detection(found: Summary, wanted: Summary, size: Unit) -> str:
+    quiet = f"at most {level(wanted['false_alarm_rate'])} false alarms"
+    often = f"detected in {level(wanted['detection_rate'])} of runs"
+    if found["threshold"] is None:
+        return f"No alarm threshold that was tried gives {quiet}."
+    alarm = f"An alarm at {size.show(found['threshold'])} gives {quiet}."
+    if found["magnitude"] is None:
+        return f"{alarm} No {size.name} within the model's range is then {often}."
+    return f"{alarm} The smallest {size.name} then {often} is {size.show(found['magnitude'])}."
+
+
+def _scale(summary: Summary, units: dict[str, Unit]) -> Section:
+    found = summary["tolerance_scale"]
+    points = np.array([[p["scale"], 100 * p["pass_rate"]] for p in found["curve"] if p["scale"]])
+    axes = new_axes("Scale of all tolerances (×)", "Runs that pass (%)")
+    axes.plot(*points.T, "o-", color=BLUE, label="tried")
+    axes.axhline(100 * summary["wanted"]["pass_rate"], color=BLACK, linewidth=1, label="wanted")
+    canvas.logarithmic(axes, "x")
+    axes.set_ylim(-3, 103)
+    rows = [[capital(name), size] for name, size in _spreads(found, units)]
+    text = (
+        f"All spreads scale together, on the same {summary['search_samples']} units. Noise stays."
+    )
+    tables = [Table(["Quantity", "Tolerance at that scale"], rows)] if rows else []
+    chart = picture(axes, "pass rate against the scale of the tolerances")
+    return Section("How wide may the tolerances be?", [text], tables, [chart])
+
+
+def _worst_unit(summary: Summary, units: dict[str, Unit]) -> Section:
+    rows = []
+    for name, value in summary["worst_unit"]["draws"].items():
+        nominal = summary["quantities"][name]["nominal"]
+        share = f"{100 * (value / nominal - 1):+.2f} %" if nominal else ""
+        rows.append([capital(units[name].name), units[name].show(value), share])
+    text = "A local search of the tolerance box from the sweep's worst sample. Worse may exist."
+    return Section("The worst unit", [text], [Table(["Quantity", "Value", "From nominal"], rows)])
+
+
+def _trade_off(summary: Summary, size: Unit) -> Section:
+    found = summary["smallest_fault"]
+    points = found["trade_off"]
+    thresholds = [size.factor * point["threshold"] for point in points]
+    curves = {"false alarms": [point["false_alarm_rate"] for point in points]}
+    for index, magnitude in enumerate(found["magnitudes"][: len(canvas.COLOURS) - 1]):
+        curves[f"{size.show(magnitude)} detected"] = [p["detection_rates"][index] for p in points]
+    axes = new_axes(size.label("alarm threshold"), "Runs (%)")
+    for index, (label, rates) in enumerate(curves.items()):
+        axes.plot(thresholds, 100 * np.array(rates), marker=".", label=label, **canvas.style(index))
+    canvas.logarithmic(axes, "x")
+    axes.set_ylim(-3, 103)
+    rows = [
+        [size.show(point["threshold"]), *(percent(rates[index]) for rates in curves.values())]
+        for index, point in enumerate(points)
+    ]
+    text = (
+        "False alarms are counted on healthy runs, and an alarm before the onset is no detection. "
+        f"These are rates seen on {summary['search_samples']} units, not bounds."
+    )
+    table = Table(["Threshold", *map(capital, curves)], rows)
+    chart = picture(axes, "detection and false alarms against the threshold")
+    return Section("What can it detect?", [text], [table], [chart])

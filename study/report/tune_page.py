@@ -1,0 +1,58 @@
+"""The page of `tune`."""
+
+from study.report.canvas import BLUE, new_axes, picture
+from study.report.page import Code, Page, Section, Table
+from study.report.study_page import Summary, interval, median
+from study.report.words import chance, percent, subject_of, units_in
+
+
+def tune_page(summary: Summary) -> Page:
+    units, before, after = units_in(summary), summary["before"], summary["after"]
+    error, change = units["fault_rmse"], summary["difference"]
+    gained, sharper = change["pass_rate_difference"], change["fault_rmse"]["median"] or 0
+    better = gained > 0 or (gained == 0 and sharper < 0)
+    verdict = (
+        f"{'Better' if better else 'No better'} on fresh units: {percent(after['pass_rate'])} of "
+        f"runs pass with the tuned gains, and {percent(before['pass_rate'])} without."
+    )
+    old, new = (median(found["metrics"]["fault_rmse"], error) for found in (before, after))
+    lines = [
+        f"Median RMS error: {old} before, {new} after, in {after['runs']:,} simulated runs of "
+        f"{subject_of(summary)}.",
+        f"Of {change['samples']:,} units, {change['samples_gained']:,} now pass all their runs and "
+        f"{change['samples_lost']:,} no longer do (McNemar's p: {chance(change['p_value'])}).",
+        f"Gains: {', '.join(f'{name}={value:g}' for name, value in summary['gains'].items())}.",
+        "To use them:",
+        Code(summary["command_line"]),
+    ]
+    gains = [
+        [
+            name,
+            unit.show(summary["initial_gains"][name]),
+            unit.show(value),
+            " to ".join(map(unit.show, summary["bounds"][name])),
+        ]
+        for name, value in summary["gains"].items()
+        for unit in [units[f"observer_{name}"]]
+    ]
+    results = [
+        [label, percent(found["pass_rate"]), interval(found["by_sample"]["pass"]), shown]
+        for label, found, shown in (("before", before, old), ("after", after, new))
+    ]
+    tables = [
+        Table(["Gain", "Before", "After", "Searched"], gains),
+        Table(
+            ["On fresh units", "Runs that pass", "Units that always pass", "Median RMS error"],
+            results,
+        ),
+    ]
+    axes = new_axes("Generation (–)", "Lowest cost so far (–)")
+    axes.plot(summary["cost_history"], "o-", color=BLUE)
+    axes.locator_params(axis="x", integer=True)
+    text = (
+        f"Every candidate ran on the same {summary['tuning_samples']} units and noise. The cost is "
+        f"the share of failed runs plus the mean decimal logarithm of the "
+        f"{units[summary['metric']].name}."
+    )
+    section = Section("Which gains?", [text], tables, [picture(axes, "progress of the search")])
+    return Page(f"Tuning: {subject_of(summary)}", verdict, better, lines, [section])
