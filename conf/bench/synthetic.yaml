@@ -1,4 +1,5 @@
 # Simulated logs of the stack. The files give the units, and the pressures are absolute.
+simulated: true
 signals:
   cathode_pressure: {channel: p_cathode}
   manifold_pressure: {channel: p_manifold}

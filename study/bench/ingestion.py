@@ -8,7 +8,7 @@ import xarray as xr
 
 from study.bench.channel_map import Recipe, map_channels
 from study.bench.grid import Grid, Timeline, Track, common_grid, order_time, resample, track_of
-from study.bench.log import Channel, Floats, Log, counted
+from study.bench.log import SIMULATED_TITLE, Channel, Floats, Log, counted
 from study.bench.quality import track_findings
 from study.bench.readers import read_log
 from study.bench.settings import BenchSettings
@@ -35,7 +35,14 @@ def ingest_log(
             dataset = _dataset(log, bench, signals, sensors)
     except InputError as error:
         raise InputError(f"{Path(path).name}: {error}") from None
-    return dataset.assign_attrs(source=Path(path).name)
+    with Path(path).open("rb") as file:
+        titled = file.read(len(SIMULATED_TITLE)) == SIMULATED_TITLE.encode()
+    return dataset.assign_attrs(source=Path(path).name, simulated=int(bench.simulated or titled))
+
+
+def name_of(log: xr.Dataset) -> str:
+    """What reports call an ingested log."""
+    return f"{'simulated ' * log.attrs['simulated']}{log.attrs['source']}"
 
 
 def _dataset(

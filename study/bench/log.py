@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from study.errors import InputError
 
 Floats = NDArray[np.float64]
+SIMULATED_TITLE = "# Simulated by fault-study; not a hardware record"
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,6 +92,12 @@ def with_unique_names(channels: Iterable[Channel]) -> list[Channel]:
 
 def unreadable(name: str, problem: str, group: str = "") -> Channel:
     return Channel(name, np.empty(0), group=group, problem=problem)
+
+
+def stretches(holds: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each stretch of true values starts, and the index after its end."""
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
+    return edges[::2], edges[1::2]
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from study.bench.log import stretches
 from study.bench.record import Record
 from study.compiler import compiled
 from study.maths import Scalar, Vector
@@ -118,6 +119,6 @@ def _observe(
 def _alarms(sizes: np.ndarray, limits: Limits) -> np.ndarray:
     """The sample at which each alarm is raised."""
     high = (sizes > limits.alarm_threshold) & (np.arange(len(sizes)) >= limits.armed_from)
-    starts, stops = np.flatnonzero(np.diff(high, prepend=False, append=False)).reshape(-1, 2).T
+    starts, stops = stretches(high)
     hold = int(limits.alarm_hold)
     return starts[stops - starts >= hold] + hold - 1

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from study.bench.grid import Timeline, Track, describe_gaps
-from study.bench.log import Floats, counted
+from study.bench.log import Floats, counted, stretches
 from study.bench.settings import BenchSettings
 
 STUCK_SAMPLES = 32
@@ -38,8 +38,7 @@ def sensor_findings(time: Floats, values: Floats, origin: float = 0.0) -> list[s
     moved = values[1:] != values[:-1]
     if np.count_nonzero(moved) < _LOOK_BACK:
         return []
-    edges = np.flatnonzero(np.diff(~moved, prepend=False, append=False))
-    starts, ends = edges[::2], edges[1::2]  # the first and last sample of each flat run
+    starts, ends = stretches(~moved)  # the first and last sample of each flat run
     if not len(starts):
         return []
     typical = float(np.median(np.abs(np.diff(values)[moved])))

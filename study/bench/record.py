@@ -10,6 +10,7 @@ import xarray as xr
 from jax import lax
 from scipy.optimize import minimize_scalar
 
+from study.bench.log import stretches
 from study.errors import InputError
 from study.maths import Scalar, Vector
 from study.plants.canonical import CanonicalModel
@@ -43,7 +44,7 @@ def take_record(settings: RunSettings, log: xr.Dataset, needed: tuple[str, ...])
 
     vital = [*needed, *(name for name in setup.layout.plant.faults if name in log)]
     whole = np.all([log[name].notnull() for name in vital], axis=0)
-    starts, stops = np.flatnonzero(np.diff(whole, prepend=False, append=False)).reshape(-1, 2).T
+    starts, stops = stretches(whole)
     if not len(starts) or (stops - starts).max() < _FEWEST_SAMPLES:
         raise InputError(f"{source} has no {_FEWEST_SAMPLES} samples in a row without a gap")
     longest = (stops - starts).argmax()

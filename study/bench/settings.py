@@ -121,6 +121,8 @@ class BenchSettings(Settings):
     A signal set to null is left out.
     """
 
+    simulated: bool = False
+    """Has every report say so. A log that `study simulate` wrote says so itself."""
     read: ReadOptions = ReadOptions()
     signals: dict[str, SignalSettings | None] = Field(default_factory=dict)
     sample_time: PositiveFloat | None = None

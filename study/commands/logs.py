@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from study import provenance
-from study.bench.ingestion import ingest_log
+from study.bench.ingestion import ingest_log, name_of
 from study.bench.inspection import inspect_log
 from study.commands.config import Config
 from study.commands.outcome import Outcome, claim
@@ -44,7 +44,7 @@ def ingest(config: Config) -> Outcome:
         "findings": log.attrs["findings"],
     }
     lines = [
-        f"{log.attrs['source']}: {log.sizes['time']:,} samples at "
+        f"{name_of(log)}: {log.sizes['time']:,} samples at "
         f"{1 / log.attrs['sample_time']:.6g} Hz of {', '.join(map(str, log))}.",
         *(f"- {finding}" for finding in log.attrs["findings"]),
         f"Written to {folder / 'log.zarr'}",

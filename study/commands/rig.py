@@ -5,6 +5,7 @@ from typing import Any
 
 from study import provenance
 from study.bench.calibration import calibrate_logs
+from study.bench.ingestion import name_of
 from study.bench.validation import validate_log
 from study.commands.config import Config
 from study.commands.logs import read_signals
@@ -42,11 +43,12 @@ def validate(config: Config) -> Outcome:
     if passed is not None:
         found["metrics"]["passed"] = float(passed)
     found |= {"log": log.attrs["source"], "passed": passed, "not_checked": not_checked}
-    page = validation_page(config, layout, trace, found)
+    found["simulated"] = bool(log.attrs["simulated"])
+    page = validation_page(config, layout, trace, found | {"log": name_of(log)})
     values = config.plain(RunSettings) | {
         key: getattr(config, key).plain() for key in ("bench", "validation")
     }
-    trace.attrs = {"title": f"Validation on {found['log']}", **provenance.stamp(values)}
+    trace.attrs = {"title": f"Validation on {name_of(log)}", **provenance.stamp(values)}
     with claim(config.folder("validate"), "validate") as folder:
         write_zarr(folder / "trace.zarr", trace)
         write_config(folder / CONFIG, values)
@@ -66,6 +68,7 @@ def calibrate(config: Config) -> Outcome:
     with claim(config.folder("calibrate"), "calibrate", (_CALIBRATED,)) as folder:
         found |= {
             "logs": [log.attrs["source"] for log in logs],
+            "simulated": any(log.attrs["simulated"] for log in logs),
             "config": str(folder / _CALIBRATED),
             "command_line": shlex.join(
                 ["study", "run", "--config-dir", str(folder), "plant=calibrated"]
@@ -73,9 +76,8 @@ def calibrate(config: Config) -> Outcome:
         }
         header = "# @package _global_\n# The plant as `study calibrate` fitted it.\n"
         write_config(folder / _CALIBRATED, _calibrated(config, found), header)
-        return publish(
-            folder, "calibrate", calibration_page(traces, found, units), found, traces[0]
-        )
+        page = calibration_page(traces, found | {"logs": list(map(name_of, logs))}, units)
+        return publish(folder, "calibrate", page, found, traces[0])
 
 
 def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from study import provenance
+from study.bench.log import SIMULATED_TITLE
 from study.commands.config import Config
 from study.commands.outcome import CONFIG, Outcome, check_folder, claim, publish, write_config
 from study.commands.preflight import preflight
@@ -122,5 +123,5 @@ def _write_log(path: Path, layout: Layout, trace: xr.Dataset) -> None:
     header = ",".join(f"{name} [{trace[at].attrs['units']}]" for name, at in columns.items())
     table = np.column_stack([trace[at] for at in columns.values()])
     with replacing(path) as draft:
-        title = "# Simulated by fault-study; not a hardware record\n"
-        np.savetxt(draft, table, "%.12g", ",", header=title + header, comments="", encoding="utf-8")
+        top = f"{SIMULATED_TITLE}\n{header}"
+        np.savetxt(draft, table, "%.12g", ",", header=top, comments="", encoding="utf-8")

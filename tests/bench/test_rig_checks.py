@@ -21,6 +21,7 @@ def test_real_pulses_are_reconstructed(observer, limit):
     path = outside_log("emps/DATA_EMPS_PULSES.mat")
     outcome = validated(path, "bench=emps", observer=observer)
     assert outcome.summary["passed"]
+    assert not outcome.summary["simulated"]
     assert outcome.summary["metrics"]["fault_rmse"] <= limit
 
     raw = loadmat(path, squeeze_me=True)
@@ -57,7 +58,7 @@ def test_calibration_returns_the_published_drive(factors):
 def test_the_simulated_leak_fails_until_the_healthy_log_is_used():
     leak, healthy = outside_log("synthetic/leak.csv"), outside_log("synthetic/healthy.csv")
     nominal = validated(leak, "bench=synthetic")
-    assert nominal.text.startswith("FAIL")
+    assert nominal.text.startswith("FAIL on simulated leak.csv")
     assert nominal.summary["metrics"]["fault_rmse"] == pytest.approx(0.015, rel=0.1)
     assert nominal.summary["inside_spread"]
 
@@ -100,6 +101,7 @@ def test_a_simulated_log_gives_the_simulations_own_metrics(simulated):
             simulated.summary["metrics"][name], rel=0.02
         ), name
     assert found["metrics"]["compressor_speed_rmse"] is None
+    assert found["simulated"]
     assert found["model_fit"]["cathode_pressure"]["rmse"] == pytest.approx(100, rel=0.1)
     assert found["inside_spread"]
 
