@@ -34,5 +34,5 @@ hydra:
       == Config groups (choose with group=option) ==
 
       $APP_CONFIG_GROUPS
-      Set any key with key=value. `--cfg job` prints them all, `-m key=a,b` runs a job for each
-      value, and `--config-dir DIR` adds your own groups. `--hydra-help` lists the other flags.
+      Set any key with key=value. `--cfg job` prints what the groups set, `-m key=a,b` runs a job
+      for each value, and `--config-dir DIR` adds your own groups. `--hydra-help` has the other flags.

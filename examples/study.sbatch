@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Submits a whole study: sbatch examples/study.sbatch
+# Submits a whole study: sbatch study.sbatch, with any further key=value
 # This job is the driver. It submits the workers' jobs itself, and stores what they compute.
 #SBATCH --job-name=study
 #SBATCH --time=12:00:00
@@ -9,6 +9,6 @@
 #SBATCH --requeue
 
 # With exec, SIGTERM reaches the driver before the wall time. Submit the script again to resume.
-exec "${STUDY:-.venv/bin/study}" run \
+exec "${STUDY:-$(command -v study || echo .venv/bin/study)}" run \
     cluster=slurm cluster.workers=100 cluster.walltime=01:00:00 \
     sweep.samples=125000 out=outputs/overnight "$@"

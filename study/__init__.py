@@ -24,6 +24,7 @@ _HOMES = {
     "commands.deciding": ("sensitivity", "margin", "tune"),
     "commands.reporting": ("write_report",),
     "commands.exporting": ("export",),
+    "commands.starting": ("init",),
     "sweep.results": ("open_results",),
     "analysis.statistics": ("summarise", "percentile_bands"),
     "analysis.ranking": ("rank_causes",),

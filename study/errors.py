@@ -1,5 +1,8 @@
 """The failures that are reported in a line or two, without a traceback."""
 
+import re
+import shlex
+import sys
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -21,7 +24,10 @@ def unknown_name(what: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def missing_extra(purpose: str, extra: str) -> InputError:
-    """The error for an optional dependency that is not installed."""
-    return InputError(
-        f"{purpose} needs the '{extra}' extra: run pip install '.[{extra}]' in the checkout"
-    )
+    """Names the packages too, since someone with a wheel has no checkout to install from."""
+    from importlib.metadata import requires
+
+    parts = (line.partition(";") for line in requires("fault-study") or ())
+    packages = [name.strip() for name, _, marker in parts if extra in re.findall(r"\w+", marker)]
+    command = shlex.join([sys.executable, "-m", "pip", "install", *packages])
+    return InputError(f"{purpose} needs the '{extra}' extra: {command}")

@@ -1,4 +1,4 @@
-"""Writes that leave either the old file or the whole new one."""
+"""Our own files, and writes that leave either the old file or the whole new one."""
 
 import errno
 import json
@@ -14,6 +14,12 @@ from study.errors import StudyError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+def shipped(name: str) -> Path:
+    """A folder that lies inside an installed package, and beside the package in a checkout."""
+    package = Path(__file__).parent
+    return package / name if (package / "conf/config.yaml").exists() else package.parent / name
 
 
 @contextmanager

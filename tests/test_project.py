@@ -44,8 +44,10 @@ def test_installed_outside_the_checkout(source, tmp_path):
         return done.stdout
 
     copy = tmp_path / "copy"
-    for folder in ("study", "conf"):
+    for folder in ("study", "conf", "examples", "notebooks"):
         shutil.copytree(ROOT / folder, copy / folder)
+    (copy / "notebooks/outputs").mkdir(exist_ok=True)
+    (copy / "notebooks/outputs/summary.json").write_text("{}")
     for file in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / file, copy)
     pip, offline = (
@@ -72,6 +74,9 @@ def test_installed_outside_the_checkout(source, tmp_path):
     assert where.startswith(str(tmp_path / "site"))
     command = "site/bin/study", "run", *SHORT_DRIVE[:-1], "--config-dir", "mine", "sweep=tiny"
     assert "of 6 simulated runs" in run(*command, **installed)
+    assert not Path("site/study/notebooks/outputs").exists()
+    copied = run("site/bin/study", "init", **installed).splitlines()
+    assert {"my_conf/plant/heated_rod.py", "my_conf/notebooks/1_the_paper.ipynb"} <= set(copied)
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)

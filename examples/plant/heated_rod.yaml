@@ -1,5 +1,5 @@
 # @package _global_
-# study run --config-dir examples plant=heated_rod
+# study run --config-dir DIR plant=heated_rod, where DIR holds this plant/ folder
 plant:
   name: heated_rod.py:HeatedRod # the file is looked for beside this one
   parameters: {capacity: 20.0, conductance: 4.0, loss: 1.0, convection: 0.002}

@@ -16,11 +16,11 @@ from yaml import YAMLError
 from study.cli.overrides import for_hydra, quote
 from study.commands.config import Config
 from study.errors import InputError
+from study.files import shipped
 
 Folder: TypeAlias = str | os.PathLike[str]
 
-_PACKAGE = Path(__file__).parents[1]
-CONF = _PACKAGE / "conf" if (_PACKAGE / "conf/config.yaml").exists() else _PACKAGE.parent / "conf"
+CONF = shipped("conf")
 
 
 def configure(
@@ -59,6 +59,10 @@ def to_config(raw: DictConfig, hydra: Any) -> Config:
         _locate_own_file(values.get(group), group, folders)
     choices = (hydra.runtime.choices.get(group) for group in ("plant", "observer", "sweep"))
     values.setdefault("label", "-".join(Path(choice).name for choice in choices if choice))
+    values["origin"] = {
+        "overrides": [override.removeprefix("++") for override in hydra.overrides.task],
+        "folders": [folder for folder in folders if folder != CONF],
+    }
     return Config.parse(values)
 
 

@@ -84,6 +84,8 @@ def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
     for previous, argument in zip(["", *rest], rest, strict=False):
         is_value = previous in _FLAGS_WITH_A_VALUE and "=" not in argument
         (flags if is_value or argument.startswith("-") else overrides).append(argument)
+    if found.config_dir and {"-h", "--help"} & set(flags):
+        flags += ["--config-dir", found.config_dir[0]]  # its help looks at no search path
     return flags, overrides
 
 

@@ -28,6 +28,7 @@ COMMANDS = {
     "ingest": "a log in SI on one time grid: log=FILE bench=NAME",
     "validate": "the model and the observer against a log: log=FILE bench=NAME",
     "calibrate": "plant parameters fitted to healthy logs: log=FILE bench=NAME",
+    "init": "a folder to start from: tolerances, a plant, an observer, the notebooks",
 }
 _FUNCTIONS = {"report": "write_report"}  # `study.report` is a package
 _RESUMABLE = ("run", "sensitivity")
@@ -52,6 +53,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except StudyError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except SystemExit as done:  # Hydra, after its help or a flag that it does not know
+        return done.code if isinstance(done.code, int) else 1
     except KeyboardInterrupt as stop:
         kept = "Finished batches are stored. To resume" if arguments[0] in _RESUMABLE else "To redo"
         print(f"Stopped. {kept}:\n  study {shlex.join(arguments)}", file=sys.stderr)
@@ -67,7 +70,11 @@ def _dispatch(command: str, arguments: list[str]) -> int:
     from study.commands.preflight import preflight
 
     if {"-h", "--help"} & set(arguments):
+        from study.cli.help import own_keys
+
         print(f"study {command}: {COMMANDS[command]}\n")
+        print("== Its own keys, with their defaults ==\n", "out=null", *own_keys(command), sep="\n")
+        print()
     jobs = collect_jobs(command, arguments, partial(_run_job, command))
     for config in jobs:
         preflight(command, config)

@@ -16,7 +16,15 @@ from study.analysis.settings import (
 from study.bench.checking_settings import CalibrationSettings, ValidationSettings
 from study.bench.settings import BenchSettings
 from study.plants import find_plant
+from study.settings import Settings
 from study.sweep.settings import ClusterSettings, StudySettings
+
+
+class Origin(Settings):
+    """What the user typed, so that a command can suggest the next one."""
+
+    overrides: tuple[str, ...] = ()
+    folders: tuple[Path, ...] = ()
 
 
 class Config(StudySettings):
@@ -26,6 +34,7 @@ class Config(StudySettings):
     out: Path | None = None
     label: str = "study"
     """Names the folder under outputs/ where `out` is not set."""
+    origin: Origin = Origin()
 
     dry_run: bool = False
     require_pass_rate: Annotated[float, Field(ge=0, le=1)] | None = None

@@ -1,5 +1,6 @@
 """`study sensitivity`, `study margin` and `study tune`."""
 
+import re
 import shlex
 import shutil
 import sys
@@ -14,7 +15,7 @@ import xarray as xr
 from study.analysis import margins
 from study.analysis.comparison import compare
 from study.analysis.margins import Evaluate
-from study.analysis.runs import badness
+from study.analysis.runs import NEED_A_FAULT, scores
 from study.analysis.sensitivity import saltelli_study, sobol_indices
 from study.analysis.statistics import describe_run, summarise
 from study.analysis.tuning import gain_bounds, tune_gains
@@ -22,7 +23,7 @@ from study.commands.config import Config
 from study.commands.outcome import Outcome, claim, publish, write_config
 from study.commands.preflight import preflight
 from study.commands.running import replay_command, sweep_into
-from study.errors import unknown_name
+from study.errors import InputError, unknown_name
 from study.files import writing
 from study.report.decision_pages import PAGES
 from study.sweep.plan import Plan
@@ -108,14 +109,29 @@ def tune(config: Config, client: "Client | None" = None) -> Outcome:
             "after": _confirmation(config, after),
             "difference": compare(before, after, config.statistics.confidence),
             "config": str(folder / _TUNED),
-            "command_line": shlex.join(
-                ["study", "run", "--config-dir", str(folder), "observer=tuned"]
-            ),
+            "command_line": _command_with_tuned_gains(config, folder),
         }
         observer = config.observer.plain()
         observer["gains"] |= found["gains"]
         write_config(folder / _TUNED, observer, "# Gains from `study tune`, on simulated units.\n")
         return _publish(folder, "tune", plan, found, after)
+
+
+def _command_with_tuned_gains(config: Config, folder: Path) -> str:
+    """The gains suit the plant and the scenario that they were tuned on, so those stay."""
+    folders = dict.fromkeys(map(_as_typed, (folder, *config.origin.folders)))
+    kept = (
+        override
+        for override in config.origin.overrides
+        if not re.match(r"[+~]*(observer|tune|out|label)[.=]", override)
+    )
+    places = (word for place in folders for word in ("--config-dir", place))
+    return shlex.join(["study", "run", *places, *kept, "observer=tuned"])
+
+
+def _as_typed(folder: Path) -> str:
+    whole = folder.resolve()
+    return str(whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else whole)
 
 
 @contextmanager
@@ -159,7 +175,8 @@ def _store_worst(folder: Path, plan: Plan, pool: Pool, metric: str) -> dict[str,
         folder.mkdir()
     sweep_into(folder, plan, pool)
     results = open_results(folder)
-    run = describe_run(results.isel(badness(results, metric).argmax(...)), metric)
+    found = scores(results, metric)
+    run = describe_run(results.sel(found.isel(found.argmax(...)).coords), metric)
     draws = {name: float(values[0]) for name, values in plan.draws.items()}
     return {**run, "value": abs(run[metric]), "draws": draws, "replay": replay_command(folder, run)}
 
@@ -167,6 +184,8 @@ def _store_worst(folder: Path, plan: Plan, pool: Pool, metric: str) -> dict[str,
 def _known_metric(plan: Plan, metric: str) -> str:
     if metric not in plan.setup.layout.metrics:
         raise unknown_name("metric", metric, plan.setup.layout.metrics)
+    if metric in NEED_A_FAULT and not any(plan.sweep.magnitudes):
+        raise InputError(f"{metric} needs a fault, and every magnitude is 0")
     return metric
 
 

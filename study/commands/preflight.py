@@ -11,7 +11,7 @@ from study.sweep.plan import Plan
 _SWEEPING = ("run", "sensitivity", "margin", "tune")
 _ON_RESULTS = ("replay", "report", "export")
 _ON_LOGS = ("inspect", "ingest", "validate", "calibrate")
-_ONLY_FOR = {
+ONLY_FOR = {
     "results": _ON_RESULTS,
     "log": _ON_LOGS,
     "sample": ("replay",),
@@ -36,7 +36,7 @@ def preflight(command: str, config: Config) -> None:
         from study.sweep.job_queue import check_queue
 
         check_queue(config.cluster)
-    if command not in ("inspect", *_ON_RESULTS):
+    if command not in ("inspect", "init", *_ON_RESULTS):
         check_folder(config.folder(command), command)
     if command == "run" and (store := config.folder(command) / "results.zarr").exists():
         from study.sweep.store import check_resumable
@@ -45,11 +45,11 @@ def preflight(command: str, config: Config) -> None:
 
 
 def _check_keys(command: str, config: Config) -> None:
-    for key, commands in _ONLY_FOR.items():
+    for key, commands in ONLY_FOR.items():
         if command not in commands and getattr(config, key) != Config.model_fields[key].default:
             users = ", ".join(f"`study {name}`" for name in commands)
             raise InputError(f"{key}= has no effect on `study {command}`; it is for {users}")
-    takes = [key for key in _SEVERAL if command in _ONLY_FOR[key]]
+    takes = [key for key in _SEVERAL if command in ONLY_FOR[key]]
     for key in _NEEDED.get(command, takes):
         if getattr(config, key) in (None, ()):
             raise InputError(f"`study {command}` needs {key}=…")

@@ -9,7 +9,7 @@ from typing import Any
 
 from study.analysis.comparison import compare
 from study.commands.config import Config
-from study.commands.outcome import SUMMARY, Outcome, claim, publish
+from study.commands.outcome import SUMMARY, Outcome, check_folder, claim, publish
 from study.commands.preflight import preflight
 from study.commands.running import summarise_study
 from study.errors import InputError
@@ -34,26 +34,31 @@ def write_report(config: Config) -> Outcome:
     found = list(dict.fromkeys(each for path in config.results for each in _outputs_in(path)))
     decisions = {path: stored for path in found if (stored := _decision_in(path))}
     studies = [path for path in found if path not in decisions]
-    if not 0 < len(studies) <= _MOST_STUDIES:
-        raise InputError(f"a report needs 1 to {_MOST_STUDIES} studies, not {len(studies)}")
+    if len(studies) > _MOST_STUDIES:
+        raise InputError(f"a report takes up to {_MOST_STUDIES} studies, not {len(studies)}")
+    if not studies and config.require_pass_rate is not None:
+        raise InputError("require_pass_rate needs a study from `study run` among the results")
     given, *others = config.results
     beside = given.parent if given.name == STORE_NAME else given
     folder = config.out or (Path("outputs", "comparison") if others else beside / "report")
+    check_folder(folder, "report")
 
-    entries = []
-    summary: Mapping[str, Any]
-    for label, path in zip(_labels(studies), studies, strict=True):
-        results = open_results(path)
-        summary = summarise_study(config, path, results)
-        entries.append(Entry(label, results, open_results(path, history=True), summary))
-    page, summary = _page_of(config, entries)
-    sections = [s for found in decisions.values() for s in PAGES[found["command"]](found).as_part()]
-    page = replace(page, sections=[*page.sections, *sections])
+    entries = [_entry(config, *named) for named in zip(_labels(studies), studies, strict=True)]
+    parts = [PAGES[stored["command"]](stored) for stored in decisions.values()]
+    page, summary = _page_of(config, entries) if entries else (parts.pop(0), {"simulated": True})
+    page = replace(page, sections=[*page.sections, *(s for part in parts for s in part.as_part())])
+    summary = {**summary, "analyses": {str(path): stored for path, stored in decisions.items()}}
     with claim(folder, "report"):
         data = entries[0].results if len(entries) == 1 else None
         outcome = publish(folder, "report", page, summary, data)
     wanted = config.require_pass_rate
     return replace(outcome, falls_short=wanted is not None and not page.good)
+
+
+def _entry(config: Config, label: str, path: Path) -> Entry:
+    results = open_results(path)
+    summary = summarise_study(config, path, results)
+    return Entry(label, results, open_results(path, history=True), summary)
 
 
 def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, Mapping[str, Any]]:
@@ -96,5 +101,5 @@ def _decision_in(folder: Path) -> dict[str, Any] | None:
 def _labels(studies: Sequence[Path]) -> list[str]:
     """Each folder's path below the one that they share."""
     folders = [p.resolve().parent if p.name == STORE_NAME else p.resolve() for p in studies]
-    shared = os.path.commonpath([folder.parent for folder in folders])
+    shared = os.path.commonpath([folder.parent for folder in folders] or [Path()])
     return [str(folder.relative_to(shared)) for folder in folders]

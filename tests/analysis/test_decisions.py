@@ -5,6 +5,7 @@ import pytest
 from support import SHORT_DRIVE, swept
 
 import study
+from study.sweep.results import settings_of
 
 TOP_CAUSES = {"motor_constant", "compressor_efficiency", "volumetric_efficiency"}
 
@@ -54,6 +55,18 @@ def test_margins_of_the_drive(cli):
     assert false_alarms == sorted(false_alarms, reverse=True)
 
 
+def test_margin_looks_past_healthy_runs_and_below_its_first_thresholds():
+    """A healthy run never has a detection delay, and an alarm at 2,000 N is far too high."""
+    overrides = (*SHORT_DRIVE, "sweep=quick", "scenario.load.values=[0.1,0,0,0,0,0,0]")
+    usual = study.margin(study.configure(*overrides, "margin.metric=detection_delay", "out=a"))
+    assert usual.summary["worst_unit"]["magnitude"] == 90
+    assert usual.summary["worst_unit"]["value"] >= usual.summary["worst_unit"]["worst_of_sweep"] > 0
+
+    high = study.margin(study.configure(*overrides, "metrics.alarm.threshold=2000", "out=b"))
+    found, expected = (each.summary["smallest_fault"]["threshold"] for each in (high, usual))
+    assert found == pytest.approx(expected, rel=0.05)
+
+
 def test_tune_improves_poor_gains_on_fresh_samples_with_one_compilation(cli, caplog):
     import jax
 
@@ -70,9 +83,10 @@ def test_tune_improves_poor_gains_on_fresh_samples_with_one_compilation(cli, cap
     assert caplog.text.count("Finished XLA compilation") == 1
     found = outcome.summary
     assert found["before"]["pass_rate"] < 0.6 < 0.95 < found["after"]["pass_rate"]
-    tuned = swept(
-        *SHORT_DRIVE, "sweep=quick", "sweep.root_seed=77", "observer=tuned", config_dir="out"
-    )
+    suggested = shlex.split(found["command_line"])[1:]
+    assert cli(*suggested, "sweep.root_seed=77", "out=tuned")[0] == 0
+    tuned = study.open_results("tuned")
+    assert settings_of(tuned).plant.name == "drive"
     assert tuned["passed"].mean() > 0.95
 
     assert (
@@ -81,3 +95,5 @@ def test_tune_improves_poor_gains_on_fresh_samples_with_one_compilation(cli, cap
         == 0
     )
     assert "Which gains?" in Path("both/report.html").read_text(encoding="utf-8")
+    status, printed = cli("report", "results=out")
+    assert (status, printed.splitlines()[0]) == (0, outcome.text.splitlines()[0])

@@ -7,7 +7,7 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import SHORT_DRIVE
+from support import EXAMPLES, SHORT_DRIVE
 
 import study
 from study.cli.main import COMMANDS
@@ -66,11 +66,33 @@ from study.cli.main import main
 for arguments in {calls!r}:
     main(arguments)
     assert "jax" not in sys.modules, arguments
+print("reached the end")
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-500:]
+    assert done.stdout.endswith("reached the end\n")
     assert all(command in done.stdout for command in COMMANDS)
     assert "sweep: drift, quick, standard" in done.stdout
+
+
+def test_help_lists_a_commands_own_keys_and_the_users_own_options(cli):
+    printed = cli("margin", "--help", "--config-dir", EXAMPLES)[1].splitlines()
+    assert "sweep: drift, mine, quick, standard" in printed
+    keys = [line for line in printed if line.startswith("margin.")]
+    assert "margin.pass_rate=0.95" in keys
+    assert study.configure(*keys).margin == study.configure().margin
+
+
+def test_init_gives_working_examples_and_keeps_the_users_edits(cli):
+    assert cli("init")[0] == cli("init")[0] == 0
+    assert study.configure(sweep="mine", config_dir="my_conf").sweep.offsets["onset"] == 5
+    assert len(list(Path("my_conf/notebooks").iterdir())) == 4
+    Path("my_conf/plant/heated_rod.py").write_text("my own")
+    Path("my_conf/study.sbatch").unlink()
+    status, printed = cli("init")
+    assert (status, "heated_rod.py" in printed) == (2, True)
+    assert Path("my_conf/plant/heated_rod.py").read_text() == "my own"
+    assert not Path("my_conf/study.sbatch").exists()
 
 
 def test_cfg_job_prints_the_config(cli):

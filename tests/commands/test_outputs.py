@@ -1,13 +1,16 @@
 import json
+import re
 import shlex
+import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 from scipy.io import loadmat
-from support import assert_same_numbers
+from support import SHORT_DRIVE, assert_same_numbers
 
 import study
 from study.report.page import Code, Page, Section, Table
@@ -24,7 +27,7 @@ class Parsed(HTMLParser):
 
     def handle_data(self, data):
         if data.strip():
-            self.texts.append((self.lasttag, data))
+            self.texts.append((self.lasttag, data.replace("\N{NO-BREAK SPACE}", " ")))
 
 
 def test_the_report_leads_with_the_verdict_and_fetches_nothing(stack_study):
@@ -71,6 +74,29 @@ def test_users_text_stays_text(tmp_path):
     page = Parsed(tmp_path / "p")
     assert "script" not in dict(page.tags)
     assert [found for _, found in page.texts].count(text) == 7
+
+
+def test_a_number_stays_with_its_unit_and_a_command_stays_as_typed(tmp_path):
+    lines = ["2 g/s (1 g/s to 3 g/s)", Code("study replay sample=0 seed=1")]
+    Page("", "", None, lines, []).write(tmp_path / "p")
+    shown = (tmp_path / "p").read_text(encoding="utf-8").replace("\N{NO-BREAK SPACE}", "~")
+    assert "2~g/s (1~g/s to 3~g/s)" in shown
+    assert lines[1] in shown
+
+
+def test_a_comparison_claims_no_difference_where_neither_study_has_a_value(cli):
+    never = *SHORT_DRIVE, "sweep=quick", "metrics.convergence_hold=5"
+    assert cli("run", "-m", *never, "observer.gains.filter_time=0.01,0.02", "out=two")[0] == 0
+    assert cli("report", "results=two")[0] == 0
+    cells = [text for tag, text in Parsed(Path("two/report/report.html")).texts if tag == "td"]
+    assert cells[-1] == "no value in either"
+
+
+def test_a_missing_extra_is_named_with_its_packages(cli, stack_study, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    status, printed = cli("export", f"results={stack_study.folder}", "format=parquet")
+    assert status == 2
+    assert re.search(r"the 'parquet' extra: .* pip install 'pyarrow>=\d+'$", printed)
 
 
 def exported(stack_study, kind):
