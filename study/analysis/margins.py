@@ -20,6 +20,7 @@ Evaluate: TypeAlias = Callable[[Plan], xr.Dataset]
 _PRECISION = 1.05  # searches stop once their bracket is within this factor
 _LEVELS = 5  # values of each quantity that the search for the worst unit tries
 _ROUNDS = 8
+_CONFIRMATIONS = 5
 _THRESHOLD_STEP = 4.0
 _MORE_THRESHOLDS = 4  # steps beyond either end of the first grid
 _COARSE_SIZES = 6  # a fault may be too small to detect and twice that too large for the model
@@ -52,6 +53,27 @@ def largest_scale(
         "at_search_limit": scale == wanted.largest_scale,
         "curve": [{"scale": at, "pass_rate": tried[at]} for at in sorted(tried)],
     }
+
+
+def confirm_scale(
+    settings: StudySettings, scale: float, pass_rate: float, evaluate: Evaluate
+) -> tuple[float, xr.Dataset]:
+    """A search ends where its own units just pass, so fresh ones fall short half of the time.
+
+    Each try steps further down and has new units. The last is returned even if it falls short.
+    """
+    for attempt in range(_CONFIRMATIONS if scale else 1):
+        tried = scale / _PRECISION ** (2**attempt - 1)
+        spread = {"sweep.scale": settings.sweep.scale * tried}
+        results = evaluate(Plan(with_fresh_units(settings, attempt + 1).changed(spread)))
+        if results["passed"].mean() >= pass_rate:
+            break
+    return tried, results
+
+
+def with_fresh_units(settings: StudySettings, which: int = 1) -> StudySettings:
+    """Units and noise that no search has seen."""
+    return settings.changed({"sweep.root_seed": (settings.sweep.root_seed + which) % 2**32})
 
 
 def worst_unit(plan: Plan, metric: str, evaluate: Evaluate) -> tuple[StudySettings, float]:

@@ -17,14 +17,14 @@ from study.report.comparison_page import Entry, comparison_page
 from study.report.decision_pages import PAGES
 from study.report.page import Page
 from study.report.study_page import study_page
-from study.sweep.results import open_results
+from study.sweep.results import open_results, settings_of
 from study.sweep.store import STORE_NAME
 
 _MOST_STUDIES = 64
 
 
 def write_report(config: Config) -> Outcome:
-    """Reports on one study, finished or not, or compares several with the first.
+    """Reports on one study, finished or not, or compares several.
 
     `results` may also name a folder of studies, and the outputs of `sensitivity`, `margin` and
     `tune`, which become sections.
@@ -67,7 +67,12 @@ def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, Mapping[str, A
     if not others:
         return study_page(base.results, base.history, base.summary, wanted), base.summary
     confidence = config.statistics.confidence
-    differences = {e.label: compare(base.results, e.results, confidence) for e in others}
+    differences = {}
+    for index, entry in enumerate(others, 1):
+        alike = (e for e in entries[:index] if _conditions(e) == _conditions(entry))
+        against = next(alike, base)
+        found = compare(against.results, entry.results, confidence)
+        differences[entry.label] = {"against": against.label, **found}
     summary = {
         "simulated": True,
         "baseline": base.label,
@@ -75,6 +80,12 @@ def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, Mapping[str, A
         "differences": differences,
     }
     return comparison_page(entries, differences, wanted), summary
+
+
+def _conditions(entry: Entry) -> tuple[Any, ...]:
+    """What must be equal for a difference to be the observer's doing."""
+    settings = settings_of(entry.results)
+    return settings.plant, settings.scenario, settings.sweep, settings.mismatch
 
 
 def _outputs_in(path: Path) -> list[Path]:
@@ -86,8 +97,14 @@ def _outputs_in(path: Path) -> list[Path]:
     inside = [folder for folder in sorted(path.glob("*/")) if is_output(folder)]
     if not inside:
         raise InputError(f"{path} holds no {STORE_NAME}, and neither does any folder in it")
-    # The published observer is what the others are meant to beat.
-    return sorted(inside, key=lambda folder: "paper" not in folder.name)
+    return sorted(inside, key=_place_in_report)
+
+
+def _place_in_report(folder: Path) -> tuple[list[str], bool]:
+    """A multirun's jobs go by their conditions, each group led by the observer to be beaten."""
+    varied = (part for part in folder.name.split(",") if "=" in part)
+    conditions = [part.removesuffix("standard") for part in varied if "observer=" not in part]
+    return conditions, "paper" not in folder.name
 
 
 def _decision_in(folder: Path) -> dict[str, Any] | None:

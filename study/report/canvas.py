@@ -23,7 +23,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS = (
     "#56b4e9",
     "#000000",
 )
-_DASHES = ("-", "--", "-.", ":")
+_DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (4, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 3)))
 _MOST_POINTS = 1500
 
 
@@ -47,6 +47,7 @@ def picture(axes: Axes, description: str, title: str = "") -> Picture:
     if labels:
         room, widths = int(11 * figure.get_figwidth()), [len(label) + 6 for label in labels]
         columns = len(labels) if sum(widths) <= room else max(room // max(widths), 1)
+        figure.set_figheight(figure.get_figheight() + 0.19 * ((len(labels) - 1) // columns))
         texts = list(map(_literal, labels))
         figure.legend(
             handles, texts, loc="outside upper center", ncols=columns, frameon=False, fontsize=9

@@ -91,7 +91,7 @@ def _side_by_side(entries: Sequence[Entry]) -> Section:
 def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
     units, confidence = units_of(base.results), level(base.summary["confidence"])
     text = [
-        f"Each study less {base.label}, on the same units with the same noise. A unit counts "
+        "Each study less an earlier one, on the same units with the same noise. A unit counts "
         f"once, by its worst run. Medians come with {confidence} intervals, and p is the "
         "exact McNemar test on the units gained and lost.",
         "A run that diverged or never converged has no value. A median leaves out the units that "
@@ -100,6 +100,7 @@ def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
     rows = [
         [
             _spaced(label),
+            _spaced(found["against"]),
             f"{100 * found['pass_rate_difference']:+z.1f} points",
             f"{found['samples_gained']:,} / {found['samples_lost']:,} of {found['samples']:,}",
             chance(found["p_value"]),
@@ -109,11 +110,12 @@ def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
         if found["paired"]
     ]
     text += [
-        f"{label} is not paired with it: {found['reason']}."
+        f"{label} is not paired with {found['against']}: {found['reason']}."
         for label, found in differences.items()
         if not found["paired"]
     ]
-    header = ["Study", "Pass rate", "Units gained / lost", "p", "RMS error", "Convergence time"]
+    header = ["Study", "Less", "Pass rate", "Units gained / lost", "p"]
+    header += ["RMS error", "Convergence time"]
     return Section("Paired differences", text, [Table(header, rows)] if rows else [])
 
 
@@ -122,11 +124,12 @@ def _change(change: Summary, unit: Unit, samples: int) -> str:
     if not count:
         return "no value in either"
     if math.isinf(middle):
-        return f"of {count:,} unit(s), most {'lose their' if middle > 0 else 'gain a'} value"
+        return f"{'lost' if middle > 0 else 'gained'} a value in most of {count:,} units"
     among = "" if count == samples else f", in {count:,} of the units"
     if math.isnan(change["low"]):
         return f"{unit.show(middle)} ({NOT_ENOUGH}){among}"
-    low, high = unit.show(change["low"], "−∞"), unit.show(change["high"], "∞")
+    bare = unit._replace(symbol="")
+    low, high = bare.show(change["low"], "−∞"), bare.show(change["high"], "∞")
     return f"{unit.show(middle)} ({low} to {high}){among}"
 
 

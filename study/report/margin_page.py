@@ -20,8 +20,10 @@ def margin_page(summary: Summary) -> Page:
         named = ", ".join(f"{name} {size}" for name, size in spreads[:_MOST_NAMED])
         more = f", and {len(spreads) - _MOST_NAMED} more" * (len(spreads) > _MOST_NAMED)
         lines += [f"That is: {named}{more}."] if spreads and scale["scale"] else []
+        short = ", which still falls short" * (fresh["pass_rate"] < wanted["pass_rate"])
         lines.append(
-            f"At that scale {percent(fresh['pass_rate'])} of {fresh['runs']:,} fresh runs pass. "
+            f"At that scale {percent(fresh['pass_rate'])} of {fresh['runs']:,} fresh runs pass"
+            f"{short}. "
             f"Units that pass all their runs: {interval(fresh['by_sample']['pass'])}."
         )
     metric, size = units[wanted["metric"]], units["magnitude"]
@@ -77,7 +79,8 @@ def _scale(summary: Summary, units: dict[str, Unit]) -> Section:
     axes.set_ylim(-3, 103)
     rows = [[capital(name), size] for name, size in _spreads(found, units)]
     text = (
-        f"All spreads scale together, on the same {summary['search_samples']} units. Noise stays."
+        f"All spreads scale together, on the same {summary['search_samples']} units. Noise stays. "
+        "Where fresh units fell short at the scale that this search found, it was lowered."
     )
     tables = [Table(["Quantity", "Tolerance at that scale"], rows)] if rows else []
     chart = picture(axes, "pass rate against the scale of the tolerances")

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from study.files import write_text
 
-_AFTER_A_NUMBER = re.compile(r"(?<=\d) (?!(?:to|of|and|in|on)\b|[/(])")
+_KEPT_TOGETHER = re.compile(r"\([^()]{1,12} to [^()]{1,12}\)|(?:< )?\d[\d,.]* (?![(/]|to |of )|< ")
 _PHONE_CHARACTERS = 34
 
 
@@ -73,5 +73,5 @@ class Page:
 
 
 def _unbroken(text: str) -> str:
-    """Keeps each number on one line with its unit."""
-    return _AFTER_A_NUMBER.sub("\N{NO-BREAK SPACE}", text)
+    """Keeps a number on one line with its unit, and an interval with itself."""
+    return _KEPT_TOGETHER.sub(lambda found: found[0].replace(" ", "\N{NO-BREAK SPACE}"), text)

@@ -33,7 +33,7 @@ def sensitivity_page(summary: Summary) -> Page:
     text = (
         "A first-order index is the share of the variance that a quantity explains alone. A total "
         "index adds its interactions, so totals may sum to more than 1. The intervals are "
-        f"{level(summary['confidence'])} bootstrap intervals."
+        f"{level(summary['confidence'])} bootstrap intervals. Below zero is sampling error."
     )
     table, chart = Table(["Cause", "Total", "First order"], rows), picture(axes, "Sobol indices")
     section = Section("Why does it fail?", [text], [table], [chart])

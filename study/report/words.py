@@ -52,7 +52,7 @@ def level(share: float) -> str:
 
 
 def chance(p_value: float) -> str:
-    return f"{p_value:.2g}" if p_value >= 1e-6 else "< 1e-06"
+    return f"{p_value:.2g}" if p_value >= 0.001 else "< 0.001"
 
 
 def capital(text: str) -> str:

@@ -2,9 +2,12 @@ import shlex
 from pathlib import Path
 
 import pytest
+import xarray as xr
 from support import SHORT_DRIVE, swept
 
 import study
+from study.analysis.margins import confirm_scale
+from study.sweep.plan import Plan
 from study.sweep.results import settings_of
 
 TOP_CAUSES = {"motor_constant", "compressor_efficiency", "volumetric_efficiency"}
@@ -29,7 +32,9 @@ def test_margins_of_the_drive(cli):
     overrides = (*SHORT_DRIVE, "sweep.samples=128", "scenario.load.values=[0.1,0,0,0,0,0,0]")
     found = study.margin(study.configure(*overrides, "margin.pass_rate=0.99", "out=out")).summary
 
-    scale = found["tolerance_scale"]["scale"]
+    scale = found["tolerance_scale"]["searched_scale"]
+    assert found["tolerance_scale"]["scale"] <= scale
+    assert found["tolerance_scale"]["confirmation"]["pass_rate"] >= 0.99
     rates = [swept(*overrides, f"sweep.scale={scale * k}")["passed"].mean() for k in (1, 1.06)]
     assert rates[0] >= 0.99 > rates[1]
 
@@ -53,6 +58,20 @@ def test_margins_of_the_drive(cli):
     assert smaller["detection_delay"][:, 1].notnull().mean() < 0.95
     false_alarms = [point["false_alarm_rate"] for point in fault["trade_off"]]
     assert false_alarms == sorted(false_alarms, reverse=True)
+
+
+def test_a_scale_is_lowered_until_new_units_pass():
+    tried = []
+
+    def passes_up_to_nine_tenths(plan):
+        tried.append(plan.sweep.root_seed)
+        return xr.Dataset({"passed": float(plan.sweep.scale <= 0.9)})
+
+    settings = Plan(study.configure(sweep="quick")).settings
+    scale, results = confirm_scale(settings, 1.0, 0.95, passes_up_to_nine_tenths)
+    assert 0.8 < scale <= 0.9
+    assert results["passed"] == 1
+    assert len({settings.sweep.root_seed, *tried}) == len(tried) + 1
 
 
 def test_margin_looks_past_healthy_runs_and_below_its_first_thresholds():

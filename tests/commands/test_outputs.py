@@ -80,7 +80,7 @@ def test_a_number_stays_with_its_unit_and_a_command_stays_as_typed(tmp_path):
     lines = ["2 g/s (1 g/s to 3 g/s)", Code("study replay sample=0 seed=1")]
     Page("", "", None, lines, []).write(tmp_path / "p")
     shown = (tmp_path / "p").read_text(encoding="utf-8").replace("\N{NO-BREAK SPACE}", "~")
-    assert "2~g/s (1~g/s to 3~g/s)" in shown
+    assert "2~g/s (1~g/s~to~3~g/s)" in shown
     assert lines[1] in shown
 
 
@@ -90,6 +90,17 @@ def test_a_comparison_claims_no_difference_where_neither_study_has_a_value(cli):
     assert cli("report", "results=two")[0] == 0
     cells = [text for tag, text in Parsed(Path("two/report/report.html")).texts if tag == "td"]
     assert cells[-1] == "no value in either"
+
+
+def test_an_observer_is_compared_with_the_paper_under_the_same_conditions(cli):
+    jobs = "observer=implicit,paper", "sweep.scale=1,2", "sweep=quick"
+    assert cli("run", "-m", *SHORT_DRIVE, *jobs, "out=four")[0] == 0
+    found = study.write_report(study.configure(results="four")).summary["differences"]
+    assert {label: (each["against"], each["paired"]) for label, each in found.items()} == {
+        "observer=implicit,sweep.scale=1": ("observer=paper,sweep.scale=1", True),
+        "observer=paper,sweep.scale=2": ("observer=paper,sweep.scale=1", False),
+        "observer=implicit,sweep.scale=2": ("observer=paper,sweep.scale=2", True),
+    }
 
 
 def test_a_missing_extra_is_named_with_its_packages(cli, stack_study, monkeypatch):
