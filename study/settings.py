@@ -46,6 +46,8 @@ def _describe(problem: Mapping[str, Any]) -> str:
             return f"unknown key '{key}'"
         case "missing":
             return f"{key} is not set"
+        case "tuple_type":
+            return f"{key}={problem['input']!r:.60}: should be a list, as in '{key}=[a,b]'"
         case "value_error":
             cause = problem["ctx"]["error"]
             return f"{key}: {cause}" if key else str(cause)

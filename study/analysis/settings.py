@@ -1,8 +1,8 @@
 """The config sections of the analyses."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
 
 from study.settings import Probability, Settings, Share
 
@@ -34,6 +34,11 @@ class TuneSettings(Settings):
     samples: PositiveInt = 64
     population: Annotated[int, Field(ge=5)] = 12
     generations: PositiveInt = 6
+
+    @field_validator("gains", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str) else value
 
 
 class CertifySettings(Settings):

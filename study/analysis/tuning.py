@@ -38,7 +38,7 @@ def gain_bounds(plan: Plan, wanted: TuneSettings) -> dict[str, tuple[float, floa
         quantity.check(f"tune.bounds.{name}", [low, high])
         bounds[name] = low, high
     if not bounds:
-        raise InputError(f"choose gains with tune.gains=[…] from: {', '.join(tunable)}")
+        raise InputError(f"choose gains with 'tune.gains=[a,b]' from: {', '.join(tunable)}")
     return bounds
 
 

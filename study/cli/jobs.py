@@ -51,15 +51,24 @@ def collect_jobs(
         parsed = OverridesParser.create().parse_overrides(overrides)
     swept = [override.key_or_group for override in parsed if override.is_sweep_override()]
     jobs: list[Config] = []
+    refusals: list[InputError] = []
 
     def task(raw: DictConfig) -> None:
         state = HydraConfig.get()
-        config = to_config(raw, state)
+        here = state.launcher._target_.endswith(".BasicLauncher")
+        try:
+            with short_errors():
+                config = to_config(raw, state)
+        except InputError as error:
+            if not here:
+                raise
+            refusals.append(error)  # if it passed through Hydra, that would print its own words
+            return
         if state.mode == RunMode.MULTIRUN:
             name = _job_name(list(state.overrides.task), swept) or str(state.job.num)
             parent = config.out or Path("outputs", f"{command}-multirun")
             config = config.model_copy(update={"out": parent / name})
-        if state.launcher._target_.endswith(".BasicLauncher"):
+        if here:
             jobs.append(config)
         else:
             run_now(config)
@@ -69,6 +78,8 @@ def collect_jobs(
         housekeeping = [*_QUIET, *([] if own_launcher else [f"hydra.sweep.dir={quote(scratch)}"])]
         with _hydra_process([f"study {command}", *housekeeping, *overrides, *flags]):
             hydra.main(str(CONF), "config", "1.3")(task)()
+    if refusals:
+        raise refusals[0]
     if multirun and len({job.out for job in jobs}) < len(jobs):
         raise InputError("two jobs of the multirun would share one folder")
     return jobs

@@ -22,7 +22,7 @@ COMMANDS = {
     "export": "a study as CSV, Parquet, netCDF or MAT: results=DIR format=csv",
     "sensitivity": "why it fails: Sobol indices",
     "margin": "the widest tolerances, the worst unit and the smallest fault",
-    "tune": "better gains: tune.gains=[…]",
+    "tune": "better gains: 'tune.gains=[a,b]'",
     "certify": "the paper's sufficient conditions, over a range of loads",
     "inspect": "a log's channels, units, rates and ranges: log=FILE",
     "ingest": "a log in SI on one time grid: log=FILE bench=NAME",

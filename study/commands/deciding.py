@@ -15,6 +15,7 @@ from study.analysis.statistics import summarise
 from study.commands.config import Config
 from study.commands.outcome import Outcome, publish
 from study.errors import InputError, unknown_name
+from study.quantity import Quantity
 from study.report.decision_pages import PAGES
 from study.sweep.plan import Plan
 from study.sweep.pool import Pool
@@ -65,6 +66,7 @@ def publish_decision(
             name: knobs[name].quantity.attributes | {"nominal": knobs[name].value} for name in names
         },
         **{name: quantity.attributes for name, quantity in layout.metrics.items()},
+        "passed": Quantity("1", "failure of a run").attributes,  # as `badness` turns it round
         "magnitude": layout.plant.fault.attributes,
     }
     who = {"plant": plan.settings.plant.name, "observer": plan.settings.observer.name}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from study.analysis import margins
+from study.analysis.confidence import samples_needed
 from study.analysis.margins import Evaluate
 from study.analysis.runs import scores
 from study.analysis.statistics import describe_run
@@ -43,11 +44,18 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
         summary = {
             "wanted": wanted.plain(),
             "search_samples": smaller.sweep.samples,
+            "samples_needed": _samples_needed(config),
             "tolerance_scale": scale,
             "worst_unit": worst | {"worst_of_sweep": worst_sampled},
             "smallest_fault": fault,
         }
         return publish_decision(folder, "margin", plan, summary)
+
+
+def _samples_needed(config: Config) -> int:
+    """The fewest units that can show the wanted pass rate; "all" is read as the usual coverage."""
+    rate, levels = config.margin.pass_rate, config.statistics
+    return samples_needed(rate if rate < 1 else levels.coverage, levels.confidence)
 
 
 def _confirmed(config: Config, plan: Plan, searched: float, evaluator: Evaluate) -> dict[str, Any]:
@@ -80,4 +88,9 @@ def _store_worst(folder: Path, plan: Plan, pool: Pool, metric: str) -> dict[str,
     found = scores(results, metric)
     run = describe_run(results.sel(found.isel(found.argmax(...)).coords), metric)
     draws = {name: float(values[0]) for name, values in plan.draws.items()}
-    return {**run, "value": abs(run[metric]), "draws": draws, "replay": replay_command(folder, run)}
+    return {
+        **run,
+        "value": float(found.max()),
+        "draws": draws,
+        "replay": replay_command(folder, run),
+    }

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from study.analysis.confidence import NOT_ENOUGH
 from study.report import canvas
 from study.report.canvas import BLACK, BLUE, new_axes, picture
 from study.report.page import Code, Page, Section, Table
@@ -34,8 +35,13 @@ def margin_page(summary: Summary) -> Page:
         Code(worst["replay"]),
     ]
     sections = [_scale(summary, units), _worst_unit(summary, units), _trade_off(summary, size)]
-    good = scale["scale"] is not None and scale["scale"] >= 1
+    good: bool | None = scale["scale"] is not None and scale["scale"] >= 1
     verdict = _scale_verdict(scale, f"{level(wanted['pass_rate'])} of runs")
+    units_tried, needed = summary["search_samples"], summary.get("samples_needed", 0)
+    if units_tried < needed:
+        lines[:1] = [f"{lines[0]} What follows is a rough guide only.", verdict]
+        verdict = f"{capital(NOT_ENOUGH)}: the search had {units_tried:,}, and needs {needed:,}."
+        good = None
     return Page(f"Margins: {subject_of(summary)}", verdict, good, lines, sections)
 
 

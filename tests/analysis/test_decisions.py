@@ -86,6 +86,22 @@ def test_margin_looks_past_healthy_runs_and_below_its_first_thresholds():
     assert found == pytest.approx(expected, rel=0.05)
 
 
+def test_a_margin_from_too_few_units_says_so_first():
+    config = study.configure(*SHORT_DRIVE, "sweep.samples=58", "margin.metric=passed", "out=out")
+    assert study.margin(config).text.startswith(
+        "Not enough samples: the search had 58, and needs 59"
+    )
+
+
+@pytest.mark.parametrize("command", ["margin", "tune"])
+def test_a_detection_delay_needs_a_fault(cli, command):
+    healthy = "sweep.magnitudes=[0]", f"{command}.metric=detection_delay", "tune.gains=filter_time"
+    assert cli(command, *healthy) == (
+        2,
+        "error: detection_delay needs a fault, and every magnitude is 0\n",
+    )
+
+
 def test_tune_improves_poor_gains_on_fresh_samples_with_one_compilation(cli, caplog):
     import jax
 

@@ -30,6 +30,8 @@ REFUSED = [
     (("run", "scenario.sample_time=0.0015"), "whole multiple"),
     (("run", "scenario.load.times=[0,1]"), "2 times but 5 values"),
     (("run", "sweep.magnitudes=[3]"), "in kg/s"),
+    (("run", "sweep.magnitudes=0.003"), "should be a list"),
+    (("run", "sweep.seeds=${nothing}"), "nothing"),
     (("run", "sweep.samples=0"), "sweep.samples"),
     (("run", "sweep.samples=2000000"), "limit of 10,000,000"),
     (("run", "sweep.dispersions.onset={distribution:normal,std:1}"), "takes mean, std"),
@@ -52,6 +54,7 @@ def test_bad_input_is_refused_before_any_work(cli, tmp_path, arguments, message)
     status, printed = cli(*arguments)
     assert status == 2
     assert message in printed
+    assert printed.startswith("error: ")
     assert len(printed.splitlines()) <= 5
     assert not list(tmp_path.iterdir())
 
