@@ -40,7 +40,7 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
         "pass_rate_difference": float(other["passed"].mean() - base["passed"].mean()),
         "samples_gained": gained,
         "samples_lost": lost,
-        "p_value": stats.binomtest(gained, gained + lost).pvalue if gained + lost else 1.0,
+        "p_value": float(stats.binomtest(gained, gained + lost).pvalue) if gained + lost else 1.0,
     }
     return found | {
         metric: _change(scores(base, metric), scores(other, metric), confidence)
