@@ -54,7 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
     except SystemExit as done:  # Hydra, after its help or a flag that it does not know
-        return done.code if isinstance(done.code, int) else 1
+        if not isinstance(done.code, int):
+            raise
+        return done.code
     except KeyboardInterrupt as stop:
         kept = "Finished batches are stored. To resume" if arguments[0] in _RESUMABLE else "To redo"
         print(f"Stopped. {kept}:\n  study {shlex.join(arguments)}", file=sys.stderr)

@@ -1,6 +1,5 @@
 """`study init`."""
 
-import filecmp
 import shlex
 import shutil
 from pathlib import Path
@@ -8,7 +7,6 @@ from pathlib import Path
 from study.commands.config import Config
 from study.commands.outcome import Outcome, check_folder
 from study.commands.preflight import preflight
-from study.errors import InputError
 from study.files import shipped, writing
 
 
@@ -22,15 +20,15 @@ def init(config: Config) -> Outcome:
         for pattern in ("*.ipynb", "*.sbatch", "*/*.py", "*/*.yaml")
         for source in sorted(root.glob(pattern))
     }
+    for place in {copy.parent for copy in copies}:
+        check_folder(place, "init")
+    kept = [copy for copy in copies if copy.exists()]
     for copy, source in copies.items():
-        check_folder(copy.parent, "init")
-        if copy.exists() and not filecmp.cmp(source, copy, shallow=False):
-            raise InputError(f"{copy} exists and is not the example: choose another out=")
-    for copy, source in copies.items():
-        if not copy.exists():
+        if copy not in kept:
             with writing(copy):
                 copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, copy)
+    lines = [f"{copy}{' (was there, and is left as it is)' * (copy in kept)}" for copy in copies]
     first = shlex.join(["study", "simulate", "--config-dir", str(folder), "plant=heated_rod"])
-    text = "\n".join([*map(str, copies), f"Try: {first}"])
-    return Outcome(text, {"files": list(map(str, copies))}, folder=folder)
+    summary = {"files": list(map(str, copies)), "kept": list(map(str, kept))}
+    return Outcome("\n".join([*lines, f"Try: {first}"]), summary, folder=folder)

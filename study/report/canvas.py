@@ -13,14 +13,15 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from study.report.page import Picture
 from study.report.words import number
 
-# Okabe and Ito's palette, which survives colour blindness. Lines differ in their dashes too.
-BLUE, RED, GREEN, PINK, ORANGE, SKY, BLACK = COLOURS = (
+# Okabe and Ito's palette, which survives colour blindness. Its green and pink are the
+# nearest pair under deuteranopia, so pink comes late. Lines differ in their dashes too.
+BLUE, RED, GREEN, SKY, ORANGE, PINK, BLACK = COLOURS = (
     "#0072b2",
     "#d55e00",
     "#009e73",
-    "#cc79a7",
-    "#e69f00",
     "#56b4e9",
+    "#e69f00",
+    "#cc79a7",
     "#000000",
 )
 _DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (4, 1.5, 1, 1.5, 1, 1.5)), (0, (2, 3)))

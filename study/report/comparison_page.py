@@ -123,11 +123,11 @@ def _change(change: Summary, unit: Unit, samples: int) -> str:
     count, middle = change["samples"], change["median"]
     if not count:
         return "no value in either"
+    if math.isnan(change["low"]):
+        return f"{NOT_ENOUGH}: {count} with a value"
     if math.isinf(middle):
         return f"{'lost' if middle > 0 else 'gained'} a value in most of {count:,} units"
     among = "" if count == samples else f", in {count:,} of the units"
-    if math.isnan(change["low"]):
-        return f"{unit.show(middle)} ({NOT_ENOUGH}){among}"
     bare = unit._replace(symbol="")
     low, high = bare.show(change["low"], "−∞"), bare.show(change["high"], "∞")
     return f"{unit.show(middle)} ({low} to {high}){among}"

@@ -15,7 +15,7 @@ _MOST_NAMED = 3
 def margin_page(summary: Summary) -> Page:
     units, wanted = units_in(summary), summary["wanted"]
     scale, worst = summary["tolerance_scale"], summary["worst_unit"]
-    lines: list[str] = [f"Simulated, for {subject_of(summary)}."]
+    lines: list[str] = []
     if scale["scale"] is not None:
         fresh, spreads = scale["confirmation"], _spreads(scale, units)
         named = ", ".join(f"{name} {size}" for name, size in spreads[:_MOST_NAMED])
@@ -33,13 +33,14 @@ def margin_page(summary: Summary) -> Page:
         f"Worst unit found: {metric.name} {metric.show(worst['value'], 'without a value')}, where "
         f"the sweep's worst has {metric.show(worst['worst_of_sweep'])}. To see it:",
         Code(worst["replay"]),
+        f"All of this is simulated, for {subject_of(summary)}.",
     ]
     sections = [_scale(summary, units), _worst_unit(summary, units), _trade_off(summary, size)]
     good: bool | None = scale["scale"] is not None and scale["scale"] >= 1
     verdict = _scale_verdict(scale, f"{level(wanted['pass_rate'])} of runs")
     units_tried, needed = summary["search_samples"], summary.get("samples_needed", 0)
     if units_tried < needed:
-        lines[:1] = [f"{lines[0]} What follows is a rough guide only.", verdict]
+        lines[:0] = ["What follows is a rough guide only.", verdict]
         verdict = f"{capital(NOT_ENOUGH)}: the search had {units_tried:,}, and needs {needed:,}."
         good = None
     return Page(f"Margins: {subject_of(summary)}", verdict, good, lines, sections)

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from study.files import write_text
 
-_KEPT_TOGETHER = re.compile(r"\([^()]{1,12} to [^()]{1,12}\)|(?:< )?\d[\d,.]* (?![(/]|to |of )|< ")
+_KEPT_TOGETHER = re.compile(r"\([^()]{1,12} to [^()]{1,12}\)|\d (?![(/]|to |of )|< ")
 _PHONE_CHARACTERS = 34
 
 

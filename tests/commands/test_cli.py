@@ -87,15 +87,15 @@ def test_help_lists_a_commands_own_keys_and_the_users_own_options(cli):
 
 
 def test_init_gives_working_examples_and_keeps_the_users_edits(cli):
-    assert cli("init")[0] == cli("init")[0] == 0
+    assert cli("init")[0] == 0
     assert study.configure(sweep="mine", config_dir="my_conf").sweep.offsets["onset"] == 5
     assert len(list(Path("my_conf/notebooks").iterdir())) == 4
     Path("my_conf/plant/heated_rod.py").write_text("my own")
     Path("my_conf/study.sbatch").unlink()
     status, printed = cli("init")
-    assert (status, "heated_rod.py" in printed) == (2, True)
+    assert (status, "heated_rod.py (was there" in printed) == (0, True)
     assert Path("my_conf/plant/heated_rod.py").read_text() == "my own"
-    assert not Path("my_conf/study.sbatch").exists()
+    assert Path("my_conf/study.sbatch").exists()
 
 
 def test_cfg_job_prints_the_config(cli):
