@@ -1,4 +1,5 @@
 import os
+import signal
 import tempfile
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 _CACHE = tempfile.TemporaryDirectory(prefix="study-tests-")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE.name)
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
+# A shell's background job ignores SIGINT, and the drivers that tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

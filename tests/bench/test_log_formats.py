@@ -41,7 +41,12 @@ def test_formats_agree_and_leave_nothing_behind(tmp_path, name):
     path = WRITERS[name](tmp_path / name).rename(tmp_path / "run [1], été.dat")
     dataset = ingest(path, signals=UNITS)
     assert_is_the_log(dataset)
-    assert dataset.attrs == {"sample_time": 0.01, "source": path.name, "findings": []}
+    assert dataset.attrs == {
+        "sample_time": 0.01,
+        "source": path.name,
+        "findings": [],
+        "simulated": 0,
+    }
     assert list(tmp_path.iterdir()) == [path]
 
 
