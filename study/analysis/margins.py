@@ -50,7 +50,6 @@ def largest_scale(
         scale = 0.0 if holds(0.0) else None
     return {
         "scale": scale,
-        "at_search_limit": scale == wanted.largest_scale,
         "curve": [{"scale": at, "pass_rate": tried[at]} for at in sorted(tried)],
     }
 
@@ -140,7 +139,7 @@ def smallest_fault(
         return false <= wanted.false_alarm_rate
 
     if wanted.thresholds:
-        threshold = min(list(filter(quiet, wanted.thresholds)), default=None)
+        threshold = min(filter(quiet, wanted.thresholds), default=None)
     else:
         threshold = _lowest_that_holds(quiet, settings.metrics.alarm.threshold)
     size = None

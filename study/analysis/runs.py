@@ -5,9 +5,9 @@ import xarray as xr
 
 from study.errors import unknown_name
 from study.simulation.metrics import Status
+from study.sweep.layout import NEED_A_FAULT
 
 WITHIN_A_SAMPLE = ("magnitude", "seed")
-NEED_A_FAULT = ("fault_convergence_time", "detection_delay")
 
 
 def finished(results: xr.Dataset) -> xr.Dataset:

@@ -18,8 +18,8 @@ from study.simulation.knobs import ALARM_THRESHOLD
 from study.simulation.metrics import Comparison, Limits, Status
 from study.simulation.setup import Layout, Values
 from study.simulation.step import name_estimates
+from study.sweep.layout import NEED_A_FAULT
 
-_NEED_A_FAULT = ("fault_convergence_time", "detection_delay")
 _NEED_SCORING = ("rmse", "fault_bias", "fault_peak_error")
 
 
@@ -64,7 +64,7 @@ def observe(record: Record, start_up: float) -> tuple[dict[str, np.ndarray], dic
         name
         for name in found
         if (name.startswith(("fault_", "false_", "detection_")) and not known)
-        or (name in _NEED_A_FAULT and not faulty)
+        or (name in NEED_A_FAULT and not faulty)
         or (name.endswith(_NEED_SCORING) and not scored.any())
         or (name == "false_alarm" and not armed)
     }

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import xarray as xr
 
 from study.analysis.margins import Evaluate
-from study.analysis.runs import NEED_A_FAULT
 from study.analysis.statistics import summarise
 from study.commands.config import Config
 from study.commands.outcome import Outcome, publish
 from study.errors import InputError, unknown_name
 from study.quantity import Quantity
 from study.report.decision_pages import PAGES
+from study.sweep.layout import NEED_A_FAULT
 from study.sweep.plan import Plan
 from study.sweep.pool import Pool
 from study.sweep.runner import evaluate

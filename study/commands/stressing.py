@@ -38,6 +38,7 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
         scale = margins.largest_scale(smaller, wanted, evaluator)
         if scale["scale"] is not None:
             scale |= _confirmed(config, plan, scale["scale"], evaluator)
+        scale["at_search_limit"] = scale["scale"] == wanted.largest_scale
         unit, worst_sampled = margins.worst_unit(plan, wanted.metric, evaluator)
         worst = _store_worst(folder / _WORST_UNIT, Plan(unit), pool, wanted.metric)
         fault = margins.smallest_fault(smaller, wanted, evaluator)
@@ -66,7 +67,6 @@ def _confirmed(config: Config, plan: Plan, searched: float, evaluator: Evaluate)
     found = {
         "scale": scale,
         "searched_scale": searched,
-        "at_search_limit": scale == config.margin.largest_scale,
         "confirmation": confirmation(config, results),
     }
     for kind in ("tolerances", "offsets"):

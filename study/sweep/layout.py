@@ -9,6 +9,7 @@ from study.simulation.metrics import Status
 from study.sweep.plan import BATCH_SAMPLES, HISTORY_SAMPLES, Plan, history_interval
 
 RUN_DIMENSIONS = ("sample", "magnitude", "seed")
+NEED_A_FAULT = ("fault_convergence_time", "detection_delay")  # of no use in a healthy run
 HISTORY = "history"
 CHECKSUM = "checksum"
 _RUNS_A_CHUNK = 8192  # few files for a million runs, yet quick to write again with each batch
