@@ -18,8 +18,8 @@ from typing import Any
 
 import numpy as np
 
-from study.bench.ingestion import ingest_log
-from study.bench.settings import BenchSettings
+from study.logs.ingestion import ingest_log
+from study.logs.settings import BenchSettings
 from study.quantity import Quantity
 
 STEP = 0.001

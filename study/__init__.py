@@ -9,24 +9,32 @@
 Each command is a function of the same name, but for `write_report`. All is imported on first use.
 """
 
+import sys
 from importlib import import_module
 from typing import Any
 
+from study.moved import Redirect
+
+sys.meta_path.append(Redirect())
+
 _HOMES = {
     "cli.compose": ("configure",),
-    "commands.config": ("Config",),
-    "commands.outcome": ("Outcome",),
-    "commands.running": ("run",),
-    "commands.tracing": ("simulate", "replay"),
-    "commands.logs": ("inspect", "ingest"),
-    "commands.rig": ("validate", "calibrate"),
-    "commands.certifying": ("certify",),
-    "commands.explaining": ("sensitivity",),
-    "commands.stressing": ("margin",),
-    "commands.tuning": ("tune",),
-    "commands.reporting": ("write_report",),
-    "commands.exporting": ("export",),
-    "commands.starting": ("init",),
+    "commands.common.config": ("Config",),
+    "commands.common.outcome": ("Outcome",),
+    "commands.run": ("run",),
+    "commands.simulate": ("simulate",),
+    "commands.replay": ("replay",),
+    "commands.export": ("export",),
+    "commands.sensitivity": ("sensitivity",),
+    "commands.margin": ("margin",),
+    "commands.tune": ("tune",),
+    "commands.certify": ("certify",),
+    "commands.inspect": ("inspect",),
+    "commands.ingest": ("ingest",),
+    "commands.validate": ("validate",),
+    "commands.calibrate": ("calibrate",),
+    "commands.init": ("init",),
+    "commands.report": ("write_report",),
     "sweep.results": ("open_results",),
     "analysis.statistics": ("summarise", "percentile_bands"),
     "analysis.ranking": ("rank_causes",),

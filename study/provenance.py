@@ -12,10 +12,10 @@ FORMAT_VERSION = 1
 
 _PACKAGES = ("fault-study", "jax", "jaxlib", "numpy", "scipy")
 _MODEL_CODE = (
-    "maths.py",
-    "vector_power.py",
+    "numerics/*.py",
     "plants/*.py",
-    "observers/*.py",
+    "canonical/*.py",
+    "observers/**/*.py",
     "simulation/*.py",
     "sweep/sampling.py",
 )

@@ -12,11 +12,11 @@ import pytest
 import xarray as xr
 
 import study
+from study.cluster.pool import Pool
 from study.simulation.batch import Batch
 from study.simulation.checks import check_run
 from study.simulation.trace import trace_run
 from study.sweep.plan import Plan
-from study.sweep.pool import Pool
 from study.sweep.runner import evaluate
 
 ROOT = Path(__file__).parents[1]

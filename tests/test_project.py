@@ -13,10 +13,15 @@ from nbclient import NotebookClient
 from support import ROOT, SHORT_DRIVE
 
 LAYERS = (
+    "numerics",
     "plants",
+    "canonical",
+    "controllers",
     "observers",
     "simulation",
+    "cluster",
     "sweep",
+    "logs",
     "bench",
     "analysis",
     "report",

@@ -1,8 +1,8 @@
 """The config sections of the analyses."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator, model_validator
+from pydantic import Field, PositiveFloat, PositiveInt, field_validator
 
 from study.settings import Probability, Settings, Share
 
@@ -39,16 +39,3 @@ class TuneSettings(Settings):
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
         return (value,) if isinstance(value, str) else value
-
-
-class CertifySettings(Settings):
-    load_range: tuple[float, float] | None = None  # unless set, the plant's own
-    loads: Annotated[int, Field(ge=2, le=2000)] = 141
-    spread: Annotated[float, Field(ge=0, lt=1)] = 0.0  # of the states around each equilibrium
-    points_a_load: Annotated[int, Field(ge=1, le=200)] = 16
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.load_range and self.load_range[0] >= self.load_range[1]:
-            raise ValueError("load_range must run from low to high")
-        return self

@@ -1,1 +1,1 @@
-"""Logs from a rig: reading them, and holding the model and the observer against them."""
+"""A model and an observer, held against a log."""

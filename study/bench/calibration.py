@@ -10,12 +10,12 @@ import xarray as xr
 from scipy.optimize import least_squares
 from scipy.special import ndtri
 
-from study.bench.checking_settings import CalibrationSettings
 from study.bench.identifiability import LOOSE, covariance, loose_combinations
 from study.bench.record import Record, follow_inputs, take_record
+from study.bench.settings import CalibrationSettings
 from study.bench.validation import fit_of
-from study.compiler import compiled
 from study.errors import InputError, StudyError, unknown_name
+from study.numerics.compiler import compiled
 from study.plants import Plant, find_plant
 from study.simulation.setup import Layout
 from study.simulation.trace import as_trace

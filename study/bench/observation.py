@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from study.bench.log import stretches
 from study.bench.record import Record
-from study.compiler import compiled
+from study.canonical.model import CanonicalModel
+from study.logs.log import stretches
 from study.maths import Scalar, Vector
+from study.numerics.compiler import compiled
 from study.observers import Reading
-from study.plants.canonical import CanonicalModel
 from study.simulation import metrics
 from study.simulation.knobs import ALARM_THRESHOLD
 from study.simulation.metrics import Comparison, Limits, Status

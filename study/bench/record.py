@@ -10,11 +10,11 @@ import xarray as xr
 from jax import lax
 from scipy.optimize import minimize_scalar
 
-from study.bench.log import stretches
+from study.canonical.model import CanonicalModel
 from study.errors import InputError
+from study.logs.log import stretches
 from study.maths import Scalar, Vector
-from study.plants.canonical import CanonicalModel
-from study.simulation.integrators import INTEGRATORS
+from study.numerics.integrators import INTEGRATORS
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, prepare
 

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from study.bench.checking_settings import ValidationSettings
 from study.bench.observation import observe
 from study.bench.record import Record, follow_inputs, take_record
-from study.compiler import compiled
+from study.bench.settings import ValidationSettings
 from study.errors import unknown_name
 from study.maths import Vector
+from study.numerics.compiler import compiled
 from study.plants import find_plant
 from study.simulation.setup import Layout
 from study.simulation.trace import as_trace

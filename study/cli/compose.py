@@ -14,7 +14,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from study.cli.overrides import for_hydra, quote
-from study.commands.config import Config
+from study.commands.common.config import Config
 from study.errors import InputError
 from study.files import shipped
 

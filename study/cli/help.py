@@ -4,8 +4,8 @@ import json
 
 from pydantic import BaseModel
 
-from study.commands.config import Config
-from study.commands.preflight import ONLY_FOR
+from study.commands.common.config import Config
+from study.commands.common.preflight import ONLY_FOR
 
 _SECTIONS = {
     "statistics": ("run", "report", "sensitivity", "margin", "tune", "calibrate"),

@@ -19,7 +19,7 @@ from omegaconf import DictConfig
 
 from study.cli.compose import CONF, search_path, short_errors, to_config
 from study.cli.overrides import for_hydra, quote
-from study.commands.config import Config
+from study.commands.common.config import Config
 from study.errors import InputError
 
 _QUIET = ("hydra/job_logging=none", "hydra/hydra_logging=none")

@@ -12,7 +12,7 @@ import study
 from study.errors import InputError, StudyError, unknown_name
 
 if TYPE_CHECKING:
-    from study.commands.config import Config
+    from study.commands.common.config import Config
 
 COMMANDS = {
     "run": "the Monte Carlo study; the same command again resumes it",
@@ -69,7 +69,7 @@ def _dispatch(command: str, arguments: list[str]) -> int:
     if command not in COMMANDS:
         raise unknown_name("command", command, COMMANDS)
     from study.cli.jobs import collect_jobs
-    from study.commands.preflight import preflight
+    from study.commands.common.preflight import preflight
 
     if {"-h", "--help"} & set(arguments):
         from study.cli.help import own_keys

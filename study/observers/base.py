@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+from study.canonical.model import CanonicalModel
 from study.errors import InputError
 from study.maths import Matrix, Scalar, Vector, namespace
-from study.plants.canonical import CanonicalModel
 from study.quantity import Quantity
 
 Gains: TypeAlias = Mapping[str, Any]  # a scalar, a vector, a matrix, or one a parameter
@@ -106,6 +106,6 @@ def low_pass(gains: Gains, name: str, filtered: Vector, raw: Vector, dt: float) 
 
 def shared(vector: Vector) -> Vector:
     """Marks results that much else depends on, so that XLA works each out only once."""
-    from study.compiler import computed_once
+    from study.numerics.compiler import computed_once
 
     return tuple(map(computed_once, vector))

@@ -10,6 +10,7 @@ sensor noise σ and sample time T, its diagonal is
 import math
 from typing import NamedTuple
 
+from study.canonical.model import CanonicalModel
 from study.maths import Matrix, Scalar, Vector, advance, dot, multiply, namespace, transpose
 from study.observers.base import (
     Estimate,
@@ -20,7 +21,6 @@ from study.observers.base import (
     require_single,
     shared,
 )
-from study.plants.canonical import CanonicalModel
 from study.quantity import POSITIVE, Quantity
 
 GAINS = {

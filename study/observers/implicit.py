@@ -11,6 +11,7 @@ The injection has k1 = 2 √L and k2 = 4 L; the differentiator k1 = λ0 √L0 an
 from functools import reduce
 from typing import NamedTuple
 
+from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
 from study.observers import paper
 from study.observers.base import (
@@ -22,7 +23,6 @@ from study.observers.base import (
     per_channel,
     square_gain,
 )
-from study.plants.canonical import CanonicalModel
 from study.quantity import POSITIVE, Quantity
 
 GAINS = {

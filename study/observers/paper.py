@@ -11,6 +11,7 @@ With e = z_y − ẑ_y, and the known terms taken at the measured z_y and the es
 from functools import reduce
 from typing import NamedTuple
 
+from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
 from study.observers.base import (
     Estimate,
@@ -21,7 +22,6 @@ from study.observers.base import (
     per_channel,
     square_gain,
 )
-from study.plants.canonical import CanonicalModel
 from study.quantity import POSITIVE, Quantity
 
 GAINS = {

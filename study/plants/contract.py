@@ -4,7 +4,7 @@ import numpy as np
 
 from study.errors import InputError
 from study.plants.base import Plant
-from study.plants.coordinates import effect_matrix
+from study.plants.jacobian import effect_matrix
 
 _TABLES = ("parameters", "states", "inputs", "faults", "load", "load_range")
 _RESERVED = ("time", "gain", "sample", "magnitude", "seed", "status", "passed", "onset", "checksum")

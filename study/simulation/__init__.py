@@ -1,1 +1,1 @@
-"""Scenario, sensors, integrator, streamed metrics, and the one plant + observer step."""
+"""Scenario, faults, sensors, detector, metrics, and the one step that joins them."""

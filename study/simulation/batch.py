@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from study.compiler import as_one_kernel, compiled
 from study.maths import Scalar
-from study.simulation import noise
+from study.numerics import noise
+from study.numerics.compiler import as_one_kernel, compiled
 from study.simulation.setup import Layout, Values
 from study.simulation.step import Run, State
 

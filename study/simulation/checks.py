@@ -6,11 +6,11 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from study.errors import InputError, unknown_name
+from study.numerics.integrators import INTEGRATORS
 from study.observers import Observer, find_observer
 from study.plants import Plant, find_plant
 from study.plants.contract import check_equations, check_tables
-from study.plants.linear import state_jacobian
-from study.simulation.integrators import INTEGRATORS
+from study.plants.jacobian import state_jacobian
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup, prepare
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import jax.numpy as jnp
 
-from study.compiler import computed_once
 from study.maths import Scalar
-from study.simulation import noise
+from study.numerics import noise
+from study.numerics.compiler import computed_once
 
 
 def read(

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from study.canonical.coordinates import Coordinates, find_coordinates
 from study.maths import Scalar, Vector
 from study.observers import Observer, find_observer
 from study.plants import Plant, find_plant
-from study.plants.coordinates import Coordinates, find_coordinates
 from study.quantity import Quantity
 from study.simulation.knobs import ONSET, Knob, list_knobs
 from study.simulation.loads import Forcing, feed_forward

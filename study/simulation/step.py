@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
+from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector
+from study.numerics import noise
+from study.numerics.integrators import INTEGRATORS
 from study.observers import Estimate, Reading
-from study.plants.canonical import CanonicalModel
-from study.simulation import metrics, noise, sensors
+from study.simulation import metrics, sensors
 from study.simulation.faults import fault_shape, time_since_edge
-from study.simulation.integrators import INTEGRATORS
 from study.simulation.knobs import ALARM_THRESHOLD, ONSET
 from study.simulation.metrics import Comparison, Limits, Status, Tally
 from study.simulation.setup import Layout, Values

@@ -1,1 +1,1 @@
-"""Sampling, the plan of batches, the result store, and Dask."""
+"""Sampling, the plan of batches, and the result store."""

@@ -2,12 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from study import plugins, provenance
+from study.cluster.pool import Tasks
 from study.errors import unknown_name
 from study.simulation.checks import check_magnitudes, check_onset, check_run
 from study.simulation.knobs import ONSET
@@ -77,17 +77,17 @@ class Plan:
         draws = {name: values[samples] for name, values in self.draws.items()}
         return Task(self.job, first, count, self.noise[samples], draws)
 
-    def tasks(self, wanted: np.ndarray) -> "Tasks":
+    def tasks(self, wanted: np.ndarray) -> Tasks:
         """The batches that hold any of the samples marked in `wanted`."""
         batches = np.unique(np.flatnonzero(wanted) // BATCH_SAMPLES).tolist()
-        return Tasks(len(batches), map(self.task, batches))
+        return Tasks(len(batches), map(self.task, batches), run_task)
 
 
-class Tasks(NamedTuple):
-    """Made as they are taken, so that a large study does not hold them all."""
+def run_task(task: Task) -> Result:
+    """Imports JAX only where a task runs, and so not in the driver or the scheduler."""
+    from study.sweep.compute import compute
 
-    total: int
-    remaining: Iterator[Task]
+    return compute(task)
 
 
 def check_study(settings: StudySettings, drawn: list[str]) -> Setup:

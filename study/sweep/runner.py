@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from study import provenance
+from study.cluster.pool import Pool
 from study.sweep.layout import CHECKSUM, variables
 from study.sweep.plan import Plan
-from study.sweep.pool import Pool
 from study.sweep.progress import Progress
 from study.sweep.store import Store
 

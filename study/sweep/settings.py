@@ -1,4 +1,4 @@
-"""The config sections that describe a study and where it runs."""
+"""The config sections that describe a study."""
 
 from typing import Annotated, Literal, Self
 
@@ -9,9 +9,6 @@ from study.simulation.settings import RunSettings
 
 MAX_RUNS = 10_000_000  # the report holds every metric in memory: about 0.3 GB a million runs
 MAX_RUNS_A_SAMPLE = 4096
-
-# Nothing that a shell or a job's header would read as more than a name.
-_Name = Annotated[str, Field(pattern=r"^[\w.,@:+/-]+$", coerce_numbers_to_str=True)]
 
 _ARGUMENTS = {
     "uniform": ("low", "high"),
@@ -95,39 +92,3 @@ class StudySettings(RunSettings):
     """All that decides a study's numbers."""
 
     sweep: SweepSettings
-
-
-class ClusterSettings(Settings):
-    kind: Literal["local", "inline", "slurm", "pbs", "existing"] = "local"
-    workers: PositiveInt | None = None  # local: unset is one a core; job queues: the most jobs
-    dashboard_port: Annotated[int, Field(ge=0, lt=2**16)] | None = None
-
-    # slurm and pbs
-    queue: _Name | None = None
-    account: _Name | None = None
-    walltime: Annotated[str, Field(pattern=r"^(\d+-)?\d+:\d\d:\d\d$")] = "01:00:00"
-    memory: str = "2GB"
-    interface: _Name | None = None
-    tls: bool = True
-    python: str | None = None
-    prologue: tuple[str, ...] = ()
-    directives: tuple[Annotated[str, Field(pattern=r"^[^\n\r]*$")], ...] = ()
-
-    # existing
-    address: str | None = None
-    scheduler_file: str | None = None
-    timeout: PositiveFloat = 30.0
-
-    @property
-    def walltime_seconds(self) -> int:
-        days, _, clock = self.walltime.rpartition("-")
-        hours, minutes, seconds = map(int, clock.split(":"))
-        return ((int(days or 0) * 24 + hours) * 60 + minutes) * 60 + seconds
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.kind == "existing" and (self.address is None) == (self.scheduler_file is None):
-            raise ValueError("set either cluster.address or cluster.scheduler_file")
-        if self.walltime_seconds < 60:
-            raise ValueError("walltime must be a minute or more")
-        return self

@@ -3,7 +3,7 @@ import pytest
 from support import EXAMPLES
 
 import study
-from study.analysis.certificate import _largest_gamma, riccati_solution
+from study.canonical.conditions import _largest_gamma, riccati_solution
 
 C4, C9 = 456.4578587, 0.2024110731
 

@@ -9,12 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from study.canonical.model import CanonicalModel
 from study.cli.compose import configure
-from study.compiler import as_one_kernel, compiled
+from study.numerics.compiler import as_one_kernel, compiled
+from study.numerics.integrators import INTEGRATORS
 from study.observers import Estimate, Reading
-from study.plants.canonical import CanonicalModel
 from study.simulation.checks import check_run
-from study.simulation.integrators import INTEGRATORS
 
 CONF = Path(__file__).parent / "conf"
 

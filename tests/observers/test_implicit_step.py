@@ -3,7 +3,7 @@ import pytest
 from jax import lax
 from observer_rig import rig
 
-from study.compiler import as_one_kernel, compiled
+from study.numerics.compiler import as_one_kernel, compiled
 from study.observers import Reading, implicit
 from study.observers.implicit import GAIN_LAWS, twist
 

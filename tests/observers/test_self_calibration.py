@@ -6,8 +6,8 @@ import pytest
 from observer_rig import rig
 
 from study.cli.compose import configure
+from study.cluster.pool import Pool
 from study.sweep.plan import Plan
-from study.sweep.pool import Pool
 from study.sweep.runner import evaluate
 
 LEARNER = "observer=self_calibrating"

@@ -3,10 +3,10 @@ import pytest
 from support import EXAMPLES, traced
 
 import study
+from study.canonical.coordinates import find_coordinates
 from study.plants import find_plant
 from study.plants.contract import check_equations, check_tables
-from study.plants.coordinates import find_coordinates
-from study.plants.linear import state_jacobian
+from study.plants.jacobian import state_jacobian
 
 CONFIG = study.configure(plant="heated_rod", config_dir=EXAMPLES)
 ROD, C = find_plant(CONFIG.plant.name), CONFIG.plant.parameters

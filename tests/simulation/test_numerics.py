@@ -5,9 +5,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from study import compiler
-from study.simulation import noise
-from study.vector_power import vector_power
+from study.numerics import compiler, noise
+from study.numerics.power import vector_power
 
 
 @pytest.mark.parametrize("exponent", [2 / 7, 0.4, 0.05, 1.0, -0.7, 3.5])

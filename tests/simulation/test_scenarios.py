@@ -4,8 +4,8 @@ from scipy import signal
 from support import SHORT_DRIVE, SHORT_STACK, traced
 
 import study
+from study.numerics.integrators import INTEGRATORS
 from study.plants import find_plant
-from study.simulation.integrators import INTEGRATORS
 
 TIME = np.arange(2000) / 1000
 SINCE = np.maximum(TIME - 1, 0)

@@ -15,7 +15,7 @@ from support import (
 )
 
 import study
-from study.sweep.job_queue import job_script
+from study.cluster.job_queue import job_script
 
 real_slurm = pytest.mark.skipif(
     not os.environ.get("STUDY_TEST_SLURM"), reason="needs the Slurm that .ci/run starts"

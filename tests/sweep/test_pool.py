@@ -4,8 +4,9 @@ from distributed import Client, LocalCluster
 from support import SHORT_DRIVE
 
 import study
-from study.sweep import pool, progress
-from study.sweep.plan import Plan, Tasks
+from study.cluster import pool
+from study.sweep import progress
+from study.sweep.plan import Plan, run_task
 
 
 @pytest.fixture
@@ -22,7 +23,7 @@ def client():
 def test_tasks_are_submitted_in_a_bounded_window(client):
     config = study.configure(*SHORT_DRIVE, "sweep.samples=3200")
     plan, taken, returned = Plan(config), [], 0
-    tasks = Tasks(50, (taken.append(batch) or plan.task(batch) for batch in range(50)))
+    tasks = pool.Tasks(50, (taken.append(n) or plan.task(n) for n in range(50)), run_task)
     for results in pool.Pool(config.cluster, client=client).run(tasks):
         returned += len(results)
         assert len(taken) - returned <= 4

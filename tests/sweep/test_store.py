@@ -11,9 +11,9 @@ from support import DATA, SHORT_DRIVE, assert_same_numbers, finished_samples, sw
 
 import study
 from study import provenance
-from study.commands.running import sweep_into
-from study.sweep import pool
-from study.sweep.plan import Plan
+from study.cluster import pool
+from study.commands.run import sweep_into
+from study.sweep.plan import Plan, run_task
 from study.sweep.store import Store
 
 STORE = Path("results.zarr")
@@ -27,7 +27,7 @@ def fill(*overrides, samples=200):
 
 def start_only(batches, samples=200):
     plan = Plan(study.configure(*SHORT_DRIVE, f"sweep.samples={samples}"))
-    Store(STORE, plan).write([pool.run_task(plan.task(batch)) for batch in batches])
+    Store(STORE, plan).write([run_task(plan.task(batch)) for batch in batches])
 
 
 def assert_whole(*overrides, samples=200):
@@ -152,7 +152,7 @@ def test_an_unfinished_study_says_how_much_is_missing(cli, batches):
 
 def test_a_large_study_has_few_files():
     plan = Plan(study.configure(*SHORT_DRIVE, "sweep.samples=25000"))
-    store, result = Store(STORE, plan), pool.run_task(plan.task(5))
+    store, result = Store(STORE, plan), run_task(plan.task(5))
     store.write([result._replace(first=64 * batch) for batch in range(5, 390)])
     assert len(contents()) < 250  # for 100,000 runs
 

@@ -1,0 +1,1 @@
+"""The paper's canonical form, for the observers that ask for it."""

@@ -1,0 +1,1 @@
+"""Dask: local workers, job queues, or a scheduler that is already there."""

@@ -1,0 +1,124 @@
+"""Hands tasks to Dask, a bounded number at a time, and gives back results as they end."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
+
+from study.cluster.settings import ClusterSettings
+from study.errors import InputError, StudyError
+
+if TYPE_CHECKING:
+    from distributed import Client, Future
+
+_TASKS_A_WORKER = 4  # enough that no worker waits while the driver writes
+_TASKS_A_MESSAGE = 250  # Dask warns of a larger graph
+_ATTEMPTS = 3  # Dask itself tries each attempt on several workers
+_POLL_SECONDS = 1.0
+
+
+class Tasks(NamedTuple):
+    """Made as they are taken, so that a large study does not hold them all.
+
+    A task and its result have the same `first`, which no other task has.
+    """
+
+    total: int
+    remaining: Iterator[Any]
+    run: Callable[[Any], Any]
+
+
+class Pool:
+    """The workers of one command. They start with the first task, and stop on exit.
+
+    A user's own `client` is used as it is, and left open. Job queues keep their log in `folder`.
+    """
+
+    def __init__(
+        self, cluster: ClusterSettings, folder: Path = Path(), client: "Client | None" = None
+    ) -> None:
+        self._cluster, self._folder, self._client = cluster, folder, client
+        self.largest_plan = 0  # in batches, where a later plan needs more workers than the first
+        self._stack = ExitStack()
+        self._tend: Callable[[], None] = lambda: None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: Any) -> None:
+        self._stack.close()
+
+    def run(self, tasks: Tasks) -> Iterator[list[Any]]:
+        """Yields all the results that have ended since the last yield; now and then, none."""
+        if self._client is None and self._cluster.kind == "inline":
+            return ([tasks.run(task)] for task in tasks.remaining)
+        if self._client is None:
+            from study.cluster.connection import connect
+
+            batches = max(tasks.total, self.largest_plan)
+            self._client, self._tend = connect(self._cluster, batches, self._folder, self._stack)
+        return self._run_on(self._client, tasks)
+
+    def _run_on(self, client: "Client", tasks: Tasks) -> Iterator[list[Any]]:
+        ended: SimpleQueue[Future] = SimpleQueue()
+        running: dict[Future, Any] = {}
+        losses: Counter[int] = Counter()
+
+        def submit(some: list[Any]) -> None:
+            for future, task in zip(client.map(tasks.run, some, pure=False), some, strict=True):
+                running[future] = task
+                future.add_done_callback(ended.put)
+
+        def top_up() -> None:
+            workers = max(self._cluster.workers or 1, sum(client.nthreads().values()))
+            wanted = islice(tasks.remaining, max(_TASKS_A_WORKER * workers - len(running), 0))
+            while some := list(islice(wanted, _TASKS_A_MESSAGE)):
+                submit(some)
+
+        try:
+            top_up()
+            while running:
+                futures = _drain(ended)
+                self._tend()
+                finished = [future for future in futures if future.status == "finished"]
+                results = client.gather(finished, errors="skip")
+                stored = {result.first for result in results}
+                lost = [(f, task) for f in futures if (task := running.pop(f)).first not in stored]
+                if not lost:
+                    top_up()
+                yield results
+                for future, task in lost:
+                    losses[task.first] += 1
+                    _raise_unless_worth_retrying(future, losses[task.first])
+                    submit([task])
+        except OSError as error:
+            raise StudyError(f"lost the connection to the Dask scheduler: {error}") from None
+        finally:
+            for future in running:
+                future.release()
+
+
+def _drain(queue: SimpleQueue) -> list:
+    try:
+        first = queue.get(timeout=_POLL_SECONDS)
+    except Empty:
+        return []
+    return [first, *(queue.get() for _ in range(queue.qsize()))]
+
+
+def _raise_unless_worth_retrying(future: "Future", losses: int) -> None:
+    from distributed import KilledWorker
+
+    if future.status == "cancelled":
+        raise StudyError("the Dask scheduler cancelled a batch, or is gone")
+    error = future.exception() if future.status == "error" else None
+    causes = (error, getattr(error, "__cause__", None))
+    if missing := next((cause for cause in causes if isinstance(cause, ImportError)), None):
+        raise InputError(f"the cluster lacks a package: {missing}. Give it this environment")
+    if error is not None and not isinstance(error, KilledWorker):
+        raise error
+    if losses >= _ATTEMPTS:
+        raise StudyError("workers keep dying on one batch: check their memory and wall time")

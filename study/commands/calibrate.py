@@ -1,0 +1,68 @@
+"""`study calibrate`."""
+
+import shlex
+from typing import Any
+
+from study.bench.calibration import calibrate_logs
+from study.commands.common.config import Config
+from study.commands.common.outcome import Outcome, claim, publish, write_config
+from study.commands.common.preflight import preflight
+from study.commands.ingest import read_signals
+from study.logs.ingestion import name_of
+from study.report.bench_pages import calibration_page
+from study.report.words import Unit
+from study.simulation.setup import prepare
+
+_CALIBRATED = "plant/calibrated.yaml"
+_PLANT_SPREADS = (
+    "magnitudes",
+    "tolerances",
+    "offsets",
+    "drifts",
+    "dispersions",
+    "correlations",
+    "noise",
+)
+
+
+def calibrate(config: Config) -> Outcome:
+    """Fits plant parameters and sensor biases to logs, and writes them as a plant config."""
+    preflight("calibrate", config)
+    assert config.log
+    logs = [read_signals(config, path) for path in config.log]
+    traces, found = calibrate_logs(config, config.calibration, logs, config.statistics.confidence)
+    setup = prepare(config)
+    quantities = {**setup.layout.plant.signals, **{n: k.quantity for n, k in setup.knobs.items()}}
+    units = {name: Unit.of(quantity.attributes) for name, quantity in quantities.items()}
+    with claim(config.folder("calibrate"), "calibrate", (_CALIBRATED,)) as folder:
+        found |= {
+            "logs": [log.attrs["source"] for log in logs],
+            "simulated": any(log.attrs["simulated"] for log in logs),
+            "config": str(folder / _CALIBRATED),
+            "command_line": shlex.join(
+                ["study", "run", "--config-dir", str(folder), "plant=calibrated"]
+            ),
+        }
+        header = "# @package _global_\n# The plant as `study calibrate` fitted it.\n"
+        write_config(folder / _CALIBRATED, _calibrated(config, found), header)
+        page = calibration_page(traces, found | {"logs": list(map(name_of, logs))}, units)
+        return publish(folder, "calibrate", page, found, traces[0])
+
+
+def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
+    """All that a plant's file brings, so that it needs no other."""
+    values = {
+        key: getattr(config, key).plain()
+        for key in ("plant", "scenario", "metrics", "validation", "calibration")
+    }
+    fitted = {name: fit["value"] for name, fit in found["parameters"].items()}
+    values["plant"]["parameters"] |= fitted
+    values["plant"] |= {"gains": config.plant.gains, "spare_sensors": config.plant.spare_sensors}
+    values["validation"]["sensor_bias"] = {
+        name: fit["value"] for name, fit in found["biases"].items()
+    }
+    own = {
+        n: s.plain() for n, s in config.sensors.items() if n not in config.observer.extra_sensors
+    }
+    sweep = config.sweep.plain()
+    return values | {"sensors": own, "sweep": {key: sweep[key] for key in _PLANT_SPREADS}}

@@ -1,0 +1,85 @@
+"""The whole typed config."""
+
+import os
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, NonNegativeInt, field_validator, model_validator
+
+from study.analysis.settings import (
+    MarginSettings,
+    SensitivitySettings,
+    StatisticsSettings,
+    TuneSettings,
+)
+from study.bench.settings import CalibrationSettings, ValidationSettings
+from study.canonical.settings import CertifySettings
+from study.cluster.settings import ClusterSettings
+from study.logs.settings import BenchSettings
+from study.plants import find_plant
+from study.settings import Settings
+from study.sweep.settings import StudySettings
+
+
+class Origin(Settings):
+    """What the user typed, so that a command can suggest the next one."""
+
+    overrides: tuple[str, ...] = ()
+    folders: tuple[Path, ...] = ()
+
+
+class Config(StudySettings):
+    """Make one with `study.configure`. Each command reads the keys that concern it."""
+
+    cluster: ClusterSettings = ClusterSettings()
+    out: Path | None = None
+    label: str = "study"
+    """Names the folder under outputs/ where `out` is not set."""
+    origin: Origin = Origin()
+
+    dry_run: bool = False
+    require_pass_rate: Annotated[float, Field(ge=0, le=1)] | None = None
+
+    results: tuple[Path, ...] | None = None
+    sample: NonNegativeInt | None = None
+    magnitude: float | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
+    log: tuple[Path, ...] | None = None
+    write_log: bool = False
+    format: Literal["csv", "parquet", "netcdf", "mat"] = "csv"
+
+    bench: BenchSettings = BenchSettings()
+    validation: ValidationSettings = ValidationSettings()
+    calibration: CalibrationSettings = CalibrationSettings()
+    statistics: StatisticsSettings = StatisticsSettings()
+    sensitivity: SensitivitySettings = SensitivitySettings()
+    margin: MarginSettings = MarginSettings()
+    tune: TuneSettings = TuneSettings()
+    certify: CertifySettings = CertifySettings()
+
+    @field_validator("results", "log", mode="before")
+    @classmethod
+    def _one_or_several(cls, value: Any) -> Any:
+        paths = (value,) if isinstance(value, str | Path) else value
+        return paths and [os.path.expanduser(str(path)) for path in paths]  # noqa: PTH111
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_load_table(cls, values: Any) -> Any:
+        """The table's numbers go into the config, so that a stored study does not need the file."""
+        scenario = values.get("scenario") if isinstance(values, dict) else None
+        load = scenario.get("load") if isinstance(scenario, dict) else None
+        if not isinstance(load, dict) or "table" not in load:
+            return values
+        rest = {key: value for key, value in load.items() if key != "table"}
+        if load["table"] is not None:
+            from study.logs.schedule import read_schedule
+
+            unit = find_plant(str(values["plant"]["name"])).load.unit
+            times, loads = read_schedule(Path(str(load["table"])).expanduser(), unit)
+            rest |= {"kind": "table", "times": times.tolist(), "values": loads.tolist()}
+        return values | {"scenario": values["scenario"] | {"load": rest}}
+
+    def folder(self, command: str) -> Path:
+        default = self.label if command == "run" else f"{command}-{self.label}"
+        return self.out.expanduser() if self.out else Path("outputs", default)

@@ -1,0 +1,74 @@
+"""What `study sensitivity`, `study margin` and `study tune` share."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from study.analysis.margins import Evaluate
+from study.analysis.statistics import summarise
+from study.cluster.pool import Pool
+from study.commands.common.config import Config
+from study.commands.common.outcome import Outcome, publish
+from study.errors import InputError, unknown_name
+from study.quantity import Quantity
+from study.report.decision_pages import PAGES
+from study.sweep.layout import NEED_A_FAULT
+from study.sweep.plan import Plan
+from study.sweep.runner import evaluate
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+@contextmanager
+def searching(
+    config: Config, folder: Path, client: "Client | None", batches: int
+) -> Iterator[tuple[Pool, Evaluate]]:
+    """One pool for all the sweeps of a search, so that its workers compile once."""
+    sweeps = count(1)
+    with Pool(config.cluster, folder, client) as pool:
+        pool.largest_plan = batches
+
+        def evaluator(plan: Plan) -> xr.Dataset:
+            if sys.stderr.isatty():
+                print(f"Searching: sweep {next(sweeps)}", end="\r", file=sys.stderr, flush=True)
+            return evaluate(plan, pool)
+
+        yield pool, evaluator
+
+
+def confirmation(config: Config, results: xr.Dataset) -> dict[str, Any]:
+    summary = summarise(results, config.statistics)
+    return {key: summary[key] for key in ("samples", "runs", "pass_rate", "by_sample", "metrics")}
+
+
+def known_metric(plan: Plan, metric: str) -> str:
+    if metric not in plan.setup.layout.metrics:
+        raise unknown_name("metric", metric, plan.setup.layout.metrics)
+    if metric in NEED_A_FAULT and not any(plan.sweep.magnitudes):
+        raise InputError(f"{metric} needs a fault, and every magnitude is 0")
+    return metric
+
+
+def publish_decision(
+    folder: Path, command: str, plan: Plan, found: dict[str, Any], data: xr.Dataset | None = None
+) -> Outcome:
+    """The summary carries its own units, so that `study report` can draw it again."""
+    layout, knobs = plan.setup.layout, plan.setup.knobs
+    names = [*plan.draws, *(f"observer_{gain}" for gain in found.get("gains", ()))]
+    quantities = {
+        **{
+            name: knobs[name].quantity.attributes | {"nominal": knobs[name].value} for name in names
+        },
+        **{name: quantity.attributes for name, quantity in layout.metrics.items()},
+        "passed": Quantity("1", "failure of a run").attributes,  # as `badness` turns it round
+        "magnitude": layout.plant.fault.attributes,
+    }
+    who = {"plant": plan.settings.plant.name, "observer": plan.settings.observer.name}
+    summary = {"simulated": True, **who, **found, "quantities": quantities}
+    return publish(folder, command, PAGES[command](summary), summary, data)

@@ -1,0 +1,39 @@
+"""`study ingest`."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from study import provenance
+from study.commands.common.config import Config
+from study.commands.common.outcome import Outcome, claim
+from study.commands.common.preflight import preflight
+from study.files import write_zarr
+from study.logs.ingestion import ingest_log, name_of
+from study.plants import find_plant
+
+
+def ingest(config: Config) -> Outcome:
+    """Writes a log in SI, on one time grid, under the plant's signal names."""
+    preflight("ingest", config)
+    assert config.log
+    log = read_signals(config, config.log[0])
+    log.attrs |= provenance.stamp({"plant": config.plant.plain(), "bench": config.bench.plain()})
+    with claim(config.folder("ingest"), "ingest") as folder:
+        write_zarr(folder / "log.zarr", log)
+    summary = {
+        "signals": list(log),
+        "samples": log.sizes["time"],
+        "findings": log.attrs["findings"],
+    }
+    lines = [
+        f"{name_of(log)}: {log.sizes['time']:,} samples at "
+        f"{1 / log.attrs['sample_time']:.6g} Hz of {', '.join(map(str, log))}.",
+        *(f"- {finding}" for finding in log.attrs["findings"]),
+        f"Written to {folder / 'log.zarr'}",
+    ]
+    return Outcome("\n".join(lines), summary, log, folder)
+
+
+def read_signals(config: Config, path: Path) -> xr.Dataset:
+    return ingest_log(path, config.bench, find_plant(config.plant.name).signals, config.sensors)

@@ -1,0 +1,96 @@
+"""`study margin`."""
+
+import shutil
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from study.analysis import margins
+from study.analysis.confidence import samples_needed
+from study.analysis.margins import Evaluate
+from study.analysis.runs import scores
+from study.analysis.statistics import describe_run
+from study.cluster.pool import Pool
+from study.commands.common.config import Config
+from study.commands.common.deciding import confirmation, known_metric, publish_decision, searching
+from study.commands.common.outcome import Outcome, claim
+from study.commands.common.preflight import preflight
+from study.commands.run import replay_command, sweep_into
+from study.files import writing
+from study.sweep.plan import Plan
+from study.sweep.results import open_results
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_WORST_UNIT = "worst-unit"
+
+
+def margin(config: Config, client: "Client | None" = None) -> Outcome:
+    """The widest tolerances that pass, the worst unit, and the smallest fault that is detected."""
+    preflight("margin", config)
+    plan, wanted = Plan(config), config.margin
+    known_metric(plan, wanted.metric)
+    smaller = plan.settings.changed({"sweep.samples": min(wanted.samples, plan.sweep.samples)})
+    with (
+        claim(config.folder("margin"), "margin", (_WORST_UNIT,)) as folder,
+        searching(config, folder, client, plan.batches) as (pool, evaluator),
+    ):
+        scale = margins.largest_scale(smaller, wanted, evaluator)
+        if scale["scale"] is not None:
+            scale |= _confirmed(config, plan, scale["scale"], evaluator)
+        scale["at_search_limit"] = scale["scale"] == wanted.largest_scale
+        unit, worst_sampled = margins.worst_unit(plan, wanted.metric, evaluator)
+        worst = _store_worst(folder / _WORST_UNIT, Plan(unit), pool, wanted.metric)
+        fault = margins.smallest_fault(smaller, wanted, evaluator)
+        summary = {
+            "wanted": wanted.plain(),
+            "search_samples": smaller.sweep.samples,
+            "samples_needed": _samples_needed(config),
+            "tolerance_scale": scale,
+            "worst_unit": worst | {"worst_of_sweep": worst_sampled},
+            "smallest_fault": fault,
+        }
+        return publish_decision(folder, "margin", plan, summary)
+
+
+def _samples_needed(config: Config) -> int:
+    """The fewest units that can show the wanted pass rate; "all" is read as the usual coverage."""
+    rate, levels = config.margin.pass_rate, config.statistics
+    return samples_needed(rate if rate < 1 else levels.coverage, levels.confidence)
+
+
+def _confirmed(config: Config, plan: Plan, searched: float, evaluator: Evaluate) -> dict[str, Any]:
+    """The scale that holds on fresh units too, and the tolerances that it stands for."""
+    scale, results = margins.confirm_scale(
+        plan.settings, searched, config.margin.pass_rate, evaluator
+    )
+    found = {
+        "scale": scale,
+        "searched_scale": searched,
+        "confirmation": confirmation(config, results),
+    }
+    for kind in ("tolerances", "offsets"):
+        found[kind] = {
+            name: size * plan.sweep.scale * scale
+            for name, size in getattr(plan.sweep, kind).items()
+            if size and name not in plan.sweep.dispersions
+        }
+    return found
+
+
+def _store_worst(folder: Path, plan: Plan, pool: Pool, metric: str) -> dict[str, Any]:
+    """As a study of one sample, which `replay` takes like any other."""
+    with writing(folder):
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir()
+    sweep_into(folder, plan, pool)
+    results = open_results(folder)
+    found = scores(results, metric)
+    run = describe_run(results.sel(found.isel(found.argmax(...)).coords), metric)
+    draws = {name: float(values[0]) for name, values in plan.draws.items()}
+    return {
+        **run,
+        "value": float(found.max()),
+        "draws": draws,
+        "replay": replay_command(folder, run),
+    }

@@ -1,0 +1,76 @@
+"""`study replay`."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from study import provenance
+from study.commands.common.config import Config
+from study.commands.common.outcome import (
+    Outcome,
+    check_folder,
+    claim,
+)
+from study.commands.common.preflight import preflight
+from study.commands.simulate import publish_trace
+from study.errors import InputError
+from study.simulation.metrics import Status
+from study.sweep.compute import retrace
+from study.sweep.plan import Plan
+from study.sweep.results import drawn_in, find_store, open_results, settings_of
+
+
+def replay(config: Config) -> Outcome:
+    """One run of a stored study again, with every signal. The study's own config is used."""
+    preflight("replay", config)
+    assert config.results
+    store = find_store(config.results[0])
+    results = open_results(store)
+    place = _find_run(config, results)
+    stored = results.isel(place)
+    where = {name: stored[name].item() for name in place}
+    name = "sample={sample},magnitude={magnitude:g},seed={seed}".format(**where)
+    folder = config.out or store.parent / "replays" / name
+    check_folder(folder, "replay")
+
+    settings = settings_of(results)
+    plan = Plan(settings, {name: results[name].values for name in drawn_in(results)})
+    trace, metrics = retrace(plan, *place.values())
+    same = all(
+        np.isclose(value, stored[name], rtol=1e-9, atol=0, equal_nan=True)
+        for name, value in metrics.items()
+        if name in stored
+    )
+    ran = stored["status"] != Status.NOT_RUN
+    summary = {
+        **where,
+        "metrics": metrics,
+        "draws": {name: stored[name].item() for name in plan.draws},
+        "matches_stored": bool(same) if ran else None,
+    }
+    note = "The metrics equal the stored ones." if same else _why_different(plan, results)
+    notes = [f"Replay of {name}. {note if ran else 'The study has not run it yet.'}"]
+    with claim(folder, "replay"):
+        return publish_trace("replay", folder, settings, plan.setup.layout, trace, summary, notes)
+
+
+def _find_run(config: Config, results: xr.Dataset) -> dict[str, int]:
+    assert config.sample is not None
+    for name, index in ("sample", config.sample), ("seed", config.seed):
+        if index >= results.sizes[name]:
+            raise InputError(f"{name}={index}: the study has 0 to {results.sizes[name] - 1}")
+    sizes = results["magnitude"].values
+    if not (close := np.isclose(sizes, config.magnitude or 0.0, rtol=1e-9, atol=0)).any():
+        known = ", ".join(map(repr, sizes.tolist()))
+        unit = results["magnitude"].attrs["units"]
+        raise InputError(f"magnitude={config.magnitude:g}: the study has {known} (in {unit})")
+    return {"sample": config.sample, "magnitude": int(close.argmax()), "seed": config.seed}
+
+
+def _why_different(plan: Plan, results: xr.Dataset) -> str:
+    causes = provenance.differences(json.loads(results.attrs["versions"]), provenance.versions())
+    if results.attrs["model_code"] != plan.model_code:
+        causes.append("the code of the model has changed")
+    cause = "; ".join(causes) or "another kind of processor rounds differently"
+    return f"The metrics DIFFER from the stored ones: {cause}."

@@ -1,0 +1,97 @@
+"""`study run`."""
+
+import math
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from tqdm import tqdm
+
+from study.analysis.statistics import summarise
+from study.cluster.pool import Pool
+from study.commands.common.config import Config
+from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
+from study.commands.common.preflight import preflight
+from study.report.study_page import study_page
+from study.sweep.layout import variables
+from study.sweep.plan import Plan
+from study.sweep.results import open_results
+from study.sweep.runner import Effort, complete
+from study.sweep.store import STORE_NAME, Store
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def run(config: Config, client: "Client | None" = None) -> Outcome:
+    """Runs or resumes the Monte Carlo study. A Dask `client` takes the place of `cluster`."""
+    preflight("run", config)
+    plan = Plan(config)
+    if config.dry_run:
+        return _dry_run(config, plan)
+    with claim(config.folder("run"), "run") as folder:
+        with Pool(config.cluster, folder, client) as pool:
+            effort = sweep_into(folder, plan, pool)
+        return report_study("run", config, folder, folder, effort._asdict())
+
+
+def sweep_into(folder: Path, plan: Plan, pool: Pool) -> Effort:
+    store = Store(folder / STORE_NAME, plan)
+    write_config(folder / CONFIG, plan.settings.plain())
+    return complete(store, pool)
+
+
+def report_study(
+    command: str, config: Config, source: Path, folder: Path, more: dict[str, Any]
+) -> Outcome:
+    """The summary and the page of the study in `source`, written into `folder`."""
+    results = open_results(source)
+    summary = summarise_study(config, source, results) | more
+    wanted = config.require_pass_rate
+    page = study_page(results, open_results(source, history=True), summary, wanted)
+    outcome = publish(folder, command, page, summary, results)
+    return replace(outcome, falls_short=wanted is not None and not page.good)
+
+
+def summarise_study(config: Config, source: Path, results: xr.Dataset) -> dict[str, Any]:
+    summary = summarise(results, config.statistics)
+    for worst in summary["worst_runs"]:
+        worst["replay"] = replay_command(source, worst)
+    return summary
+
+
+def replay_command(folder: Path, run: dict[str, Any]) -> str:
+    place = [f"{key}={run[key]!r}" for key in ("sample", "magnitude", "seed")]
+    return shlex.join(["study", "replay", f"results={folder}", *place])
+
+
+def _dry_run(config: Config, plan: Plan) -> Outcome:
+    from study.cluster.connection import worker_count
+
+    script = None
+    if config.cluster.kind in ("slurm", "pbs"):
+        from study.cluster.job_queue import job_script
+
+        script = job_script(config.cluster, config.folder("run"))
+    from study.sweep.compute import estimate_seconds
+
+    sweep, workers = plan.sweep, worker_count(config.cluster, plan.batches)
+    arrays = variables(plan).values()
+    size = sum(math.prod(array.shape) * np.dtype(array.dtype).itemsize for array in arrays)
+    files = sum(1 + math.ceil(array.shape[0] / array.chunks[0]) for array in arrays)
+    compiling, a_batch = estimate_seconds(plan)
+    seconds = compiling + a_batch * math.ceil(plan.batches / workers)
+    lines = [
+        f"Dry run: nothing is written to {config.folder('run')}.",
+        f"{sweep.runs:,} runs ({' × '.join(f'{n:,}' for n in sweep.shape)}: samples, magnitudes, "
+        f"seeds) of {plan.setup.layout.steps:,} steps, in {plan.batches:,} batches.",
+        f"Disk: about {size / 1e6:,.1f} MB before compression, in {files:,} files.",
+        f"Estimated time: {tqdm.format_interval(seconds)} on {workers} worker(s) as fast as this "
+        f"machine ({a_batch:.2g} s a batch), without start-up or any wait in a queue.",
+        *(["Job script:", script] if script else []),
+    ]
+    summary = {"runs": sweep.runs, "batches": plan.batches, "bytes": size, "seconds": seconds}
+    return Outcome("\n".join(lines), summary | {"job_script": script})

@@ -1,0 +1,31 @@
+"""`study sensitivity`."""
+
+from typing import TYPE_CHECKING
+
+from study.analysis.sensitivity import saltelli_study, sobol_indices
+from study.cluster.pool import Pool
+from study.commands.common.config import Config
+from study.commands.common.deciding import known_metric, publish_decision
+from study.commands.common.outcome import Outcome, claim
+from study.commands.common.preflight import preflight
+from study.commands.run import sweep_into
+from study.sweep.plan import Plan
+from study.sweep.results import open_results
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def sensitivity(config: Config, client: "Client | None" = None) -> Outcome:
+    """First-order and total Sobol indices of one metric, at one magnitude. It resumes."""
+    preflight("sensitivity", config)
+    size = config.scenario.fault.magnitude if config.magnitude is None else config.magnitude
+    plan = Plan(saltelli_study(config, size))
+    metric = known_metric(plan, config.sensitivity.metric)
+    with claim(config.folder("sensitivity"), "sensitivity") as folder:
+        with Pool(config.cluster, folder, client) as pool:
+            effort = sweep_into(folder, plan, pool)
+        results = open_results(folder)
+        found = sobol_indices(results, metric, config.statistics.confidence)
+        summary = {"runs": plan.sweep.runs, "magnitude": size, **found, **effort._asdict()}
+        return publish_decision(folder, "sensitivity", plan, summary, results)

@@ -1,0 +1,75 @@
+"""`study tune`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from study.analysis import margins
+from study.analysis.comparison import compare
+from study.analysis.tuning import gain_bounds, tune_gains
+from study.commands.common.config import Config
+from study.commands.common.deciding import confirmation, known_metric, publish_decision, searching
+from study.commands.common.outcome import Outcome, claim, write_config
+from study.commands.common.preflight import preflight
+from study.sweep.plan import Plan
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_TUNED = "observer/tuned.yaml"
+
+
+def tune(config: Config, client: "Client | None" = None) -> Outcome:
+    """Searches for better gains, confirms them on fresh samples, and writes an observer config."""
+    preflight("tune", config)
+    plan, wanted = Plan(config), config.tune
+    known_metric(plan, wanted.metric)
+    gain_bounds(plan, wanted)
+    with (
+        claim(config.folder("tune"), "tune", (_TUNED,)) as folder,
+        searching(config, folder, client, wanted.population) as (_, evaluator),
+    ):
+        found = tune_gains(plan.settings, wanted, evaluator)
+        fresh = Plan(margins.with_fresh_units(plan.settings))
+        before, after = (
+            evaluator(_with_gains(fresh, found[key])) for key in ("initial_gains", "gains")
+        )
+        found |= {
+            "before": confirmation(config, before),
+            "after": confirmation(config, after),
+            "difference": compare(before, after, config.statistics.confidence),
+            "config": str(folder / _TUNED),
+            "command_line": _command_with_tuned_gains(config, folder, fresh.sweep.root_seed),
+        }
+        observer = config.observer.plain()
+        observer["gains"] |= found["gains"]
+        write_config(folder / _TUNED, observer, "# Gains from `study tune`, on simulated units.\n")
+        return publish_decision(folder, "tune", plan, found, after)
+
+
+def _with_gains(plan: Plan, gains: dict[str, float]) -> Plan:
+    """Gains go in as draws, as they did in the search, so that nothing compiles again."""
+    same = {f"observer_{name}": np.full(plan.sweep.samples, gain) for name, gain in gains.items()}
+    return Plan(plan.settings, plan.draws | same)
+
+
+def _command_with_tuned_gains(config: Config, folder: Path, root_seed: int) -> str:
+    """On the plant and the scenario that the gains were tuned on, but not on the same units."""
+    folders = dict.fromkeys(map(_as_typed, (folder, *config.origin.folders)))
+    kept = (
+        override
+        for override in config.origin.overrides
+        if not re.match(r"[+~]*(observer|tune|out|label|sweep.root_seed)[.=]", override)
+    )
+    places = (word for place in folders for word in ("--config-dir", place))
+    return shlex.join(
+        ["study", "run", *places, *kept, "observer=tuned", f"sweep.root_seed={root_seed}"]
+    )
+
+
+def _as_typed(folder: Path) -> str:
+    whole = folder.resolve()
+    return str(whole.relative_to(Path.cwd()) if whole.is_relative_to(Path.cwd()) else whole)

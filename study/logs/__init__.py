@@ -1,0 +1,1 @@
+"""Files in; signals in SI on one time grid out."""

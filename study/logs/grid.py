@@ -1,0 +1,201 @@
+"""From the times that a logger wrote to one uniform grid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from study.errors import InputError
+from study.logs.log import Channel, Floats, counted, listing
+from study.logs.readers.limits import check_size
+from study.logs.settings import BenchSettings
+
+ON_GRID = 0.01
+"""A sample within this share of a step from a grid point is taken as it is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The samples that can be used: `time` rises strictly, and `rows` picks their values."""
+
+    time: Floats
+    rows: NDArray[np.intp] | slice
+    findings: Sequence[str] = ()
+    problem: str = ""
+
+    @cached_property
+    def step(self) -> float:
+        return usual_step(self.time)
+
+    def gaps(self, gap_steps: float) -> NDArray[np.intp]:
+        """The index of each sample that a gap follows."""
+        return np.flatnonzero(np.diff(self.time) > gap_steps * self.step)
+
+
+def order_time(time: Floats) -> Timeline:
+    """Leave out the samples whose time is missing, repeated or out of order."""
+    if np.isfinite(time).all() and (time[1:] > time[:-1]).all():
+        return Timeline(time, slice(None))
+    rows = np.flatnonzero(np.isfinite(time))
+    known, findings = time[rows], []
+    if missing := len(time) - len(rows):
+        findings.append(f"left out {counted(missing, 'sample')} with no time")
+    # One stamp far ahead would otherwise put all the rest out of order.
+    ahead = np.zeros(len(known), dtype=bool)
+    earlier, own, later = known[:-3], known[1:-2], (known[2:-1], known[3:])
+    ahead[1:-2] = (own > np.maximum(*later)) & (earlier < np.minimum(*later))
+    latest = np.append(-np.inf, np.maximum.accumulate(np.where(ahead, -np.inf, known)))[:-1]
+    repeated, backward = known == latest, (known < latest) | ahead
+    for faulty, what in ((repeated, "a duplicated time"), (backward, "time running backward")):
+        if faulty.any():
+            findings.append(
+                f"left out {counted(int(faulty.sum()), 'sample')} with {what}; "
+                f"the first is sample {rows[faulty.argmax()] + 1:,}"
+            )
+    rows = rows[~(repeated | backward)]
+    problem = ""
+    if len(time) - len(rows) > max(2, len(time) / 4):
+        problem = (
+            f"the time is not usable ({'; '.join(findings)}). Split a file of several runs, "
+            "name another column with bench.read.time_column=NAME, or give the true rate in Hz, "
+            "as in bench.read.rate=200"
+        )
+    return Timeline(time[rows], rows, findings, problem)
+
+
+def usual_step(time: Floats) -> float:
+    """The sample time: the roundest step or rate that the jitter of the stamps allows."""
+    steps = np.diff(time)
+    if not len(steps):
+        return np.nan
+    middle = np.quantile(steps, 0.5, method="lower")
+    regular = steps[np.abs(steps - middle) <= 0.55 * middle]
+    if not len(regular):
+        return float(middle)
+    mean = float(regular.mean())
+    stretches = 1 + len(steps) - len(regular)
+    slack = (1e-3 * mean + 2 * regular.std()) * stretches**0.5 / len(regular)
+    for digits in range(12):
+        for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}")):
+            if abs(step - mean) <= slack:
+                return step
+    return mean
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A channel's readings, without its missing ones, and the time that it covers."""
+
+    channel: Channel
+    timeline: Timeline
+    values: Floats
+    span: tuple[float, float]
+    findings: Sequence[str]
+
+
+def track_of(channel: Channel, timeline: Timeline) -> Track:
+    """`timeline` is `order_time(channel.time)`, which channels of one table share."""
+    values = channel.values[timeline.rows]
+    present = ~np.isnan(values)
+    if np.count_nonzero(present) < 2:
+        raise InputError(f"the channel '{channel.name}' has fewer than two values")
+    span = timeline.time[0], timeline.time[-1]
+    if present.all():
+        return Track(channel, timeline, values, span, ())
+    own = Timeline(timeline.time[present], slice(None))
+    if own.step > 1.5 * timeline.step and len(own.time) > 2:  # a slow channel in a fast table
+        span = own.time[0], own.time[-1]
+        finding = f"has a value only every {own.step:g} s"
+    else:
+        finding = (
+            f"{counted(len(values) - len(own.time), 'value')} missing (NaN), "
+            f"the first at {timeline.time[present.argmin()] - span[0]:g} s"
+        )
+    return Track(channel, own, values[present], span, [finding])
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`start` is on the log's own time axis."""
+
+    start: float
+    step: float
+    count: int
+
+    @property
+    def time(self) -> Floats:
+        """From 0. Dividing by a whole rate gives 0.015 where multiplying gives 0.01500…01."""
+        rate = 1 / self.step
+        ticks = np.arange(self.count, dtype=float)
+        return ticks / rate if rate.is_integer() else ticks * self.step
+
+
+def common_grid(tracks: Sequence[Track], bench: BenchSettings) -> tuple[Grid, list[str]]:
+    """The grid over the time that all the tracks share, and what choosing it cost."""
+    starts, ends = zip(*(track.span for track in tracks), strict=True)
+    steps = [track.timeline.step for track in tracks]
+    step, start, end = bench.sample_time or min(steps), max(starts), min(ends)
+    if end <= start:
+        apart = [tracks[ends.index(end)].channel, tracks[starts.index(start)].channel]
+        raise InputError(f"the channels {listing(apart)} do not overlap in time")
+    count = np.floor((end - start) / step + ON_GRID) + 1
+    samples = max(len(track.values) for track in tracks)
+    if not 2 <= count <= (np.inf if bench.sample_time else max(100 * samples, 1e5)):
+        raise InputError(
+            f"a step of {step:g} s over {end - start:g} s makes {count:.3g} rows out of "
+            f"{samples:,} samples; check the time column, or set bench.sample_time in seconds"
+        )
+    grid_size = 8 * count * (len(tracks) + 1)
+    check_size(grid_size, f"at bench.sample_time={step:g} the grid would take", bench.read)
+    findings = []
+    before, after = start - min(starts), max(ends) - end
+    if max(before, after) > step:
+        findings.append(
+            f"the channels cover different times: the first {before:g} s and the last "
+            f"{after:g} s were left out"
+        )
+    if step > 1.5 * min(steps):
+        findings.append(f"samples {min(steps):g} s apart were thinned to {step:g} s, unfiltered")
+    return Grid(float(start), step, int(count)), findings
+
+
+def resample(track: Track, grid: Grid, hold: bool, bench: BenchSettings) -> Floats:
+    """The track's values on the grid; NaN in the gaps that are not to be bridged."""
+    time, points = track.timeline.time - grid.start, grid.time
+    tolerance = ON_GRID * min(grid.step, track.timeline.step)
+    if len(time) == len(points) and np.abs(time - points).max() <= tolerance:
+        return track.values
+    before = np.searchsorted(time, points + tolerance, side="right") - 1
+    between = points - time[before] > tolerance
+    values = track.values[before]
+    if not hold:
+        values[between] = np.interp(points[between], time, track.values)
+    gaps = track.timeline.gaps(bench.gap_steps)
+    left_open = np.zeros(len(time), dtype=bool)
+    left_open[gaps[time[gaps + 1] - time[gaps] > bench.bridge_gaps + tolerance]] = True
+    left_open[-1] = True
+    values[(before < 0) | (between & left_open[before])] = np.nan
+    return values
+
+
+def describe_gaps(timeline: Timeline, origin: float, bench: BenchSettings) -> list[str]:
+    gaps = timeline.gaps(bench.gap_steps)
+    lengths = timeline.time[gaps + 1] - timeline.time[gaps]
+    bridged = lengths <= bench.bridge_gaps + ON_GRID * timeline.step
+    findings = []
+    for chosen in (bridged, ~bridged):
+        if chosen.any():
+            longest = lengths[chosen].max()
+            start = timeline.time[gaps[chosen][lengths[chosen].argmax()]] - origin
+            enough = np.format_float_positional(1.006 * longest, 3, fractional=False, trim="-")
+            findings.append(
+                f"{counted(int(chosen.sum()), 'gap')} of up to {longest:.4g} s (after {start:g} s) "
+                + (
+                    "bridged"
+                    if chosen is bridged
+                    else f"left as NaN; bench.bridge_gaps={enough} would fill that in"
+                )
+            )
+    return findings

@@ -1,0 +1,172 @@
+"""The rows of a table, gathered into channels. Text, LVM and xlsx files all end up here."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from study.errors import InputError
+from study.logs.log import Channel, counted
+from study.logs.readers.layout import Layout, Row, is_comment, is_value
+from study.logs.readers.limits import check_values
+from study.logs.readers.numerals import DecimalMark, NumberColumn, is_missing
+from study.logs.readers.stamps import StampColumn
+from study.logs.settings import ReadOptions
+from study.logs.units import split_heading
+
+# Between spaces, a unit in brackets stays with its name and a clock time with its date.
+_SPACED_CELL = re.compile(
+    r'"([^"]*)"|((?:[#%]+ *)?(?:\d+[-/.]\d+[-/.]\d+ \d+:\S+|[^\s\[(]+ ?[\[(][^\])]*[\])]+|\S+))'
+)
+
+
+def split_line(line: str, delimiter: str) -> list[str]:
+    """One line at a time, so that a stray quote cannot swallow the rows after it."""
+    if delimiter == " ":
+        return [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+    if '"' in line:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return line.split(delimiter)
+
+
+class Table:
+    """In a `ragged` table a row may have fewer or more cells than there are columns."""
+
+    def __init__(self, layout: Layout, options: ReadOptions, ragged: bool = False) -> None:
+        self.layout, self.options, self.ragged = layout, options, ragged
+        self.decimal = DecimalMark(options.decimal)
+        self.columns = [
+            StampColumn(options) if kind == "stamp" else NumberColumn(self.decimal)
+            for kind in layout.kinds
+        ]
+        self.row_count = 0
+        self.findings = list(layout.findings)
+        self._valued = [i for i, kind in enumerate(layout.kinds) if kind in ("number", "stamp")]
+        self._left_out = Counter[str]()
+        self._first_left_out: dict[str, int] = {}
+        self._recent_lines: list[str] = []
+
+    def add_lines(self, lines: Sequence[str], numbers: Sequence[int], delimiter: str) -> None:
+        self._recent_lines = [*self._recent_lines, *lines[-50:]][-50:]
+        if not self.decimal.mark:
+            rows = (split_line(line, delimiter) for line in lines)
+            cells = (cell for row in rows if not is_comment(row) for cell in row)
+            self.decimal.learn(cells, trust_points=delimiter != ";")
+        if lines and not self._add_regular_lines(lines, numbers, delimiter):
+            self.add_rows([split_line(line, delimiter) for line in lines], numbers)
+
+    def add_unfinished_line(self, line: str, number: int, delimiter: str) -> None:
+        """A last line without a line end is either how the file was saved or where it was cut."""
+        row = split_line(line, delimiter)
+        if not line.strip() or is_comment(row):
+            return
+        earlier = [split_line(other, delimiter) for other in self._recent_lines]
+        ends = [other[len(row) - 1].strip() for other in earlier if len(other) >= len(row)]
+        ends, end = [cell for cell in ends if is_value(cell)], row[-1].strip()
+        lacks_decimals = len(ends) >= 10 and _decimals(end) < min(map(_decimals, ends))
+        if len(row) <= max(self._valued, default=0) or lacks_decimals or line.count('"') % 2:
+            self.findings.append(f"the file is truncated: its last line, {number}, was left out")
+            return
+        if len(ends) >= 10 and len(end.lstrip("-")) < max(len(cell.lstrip("-")) for cell in ends):
+            self.findings.append(f"line {number} has no line end; its '{end}' may be truncated")
+        self.add_lines([line], [number], delimiter)
+
+    def add_rows(self, rows: Sequence[Row], numbers: Sequence[int]) -> None:
+        width = len(self.columns)
+        cleaned = zip(map(self._data_in, rows, numbers), numbers, strict=True)
+        kept = [(row, number) for row, number in cleaned if row]
+        if not kept:
+            return
+        self._count(len(kept))
+        full = (row if len(row) == width else [*row, *[""] * width][:width] for row, _ in kept)
+        lines = [number for _, number in kept]
+        for column, cells in zip(self.columns, zip(*full, strict=True), strict=True):
+            column.add(cells, lines)
+
+    def channels(self) -> list[Channel]:
+        """One for each column. Call it once, after the last row."""
+        for cause, count in self._left_out.items():
+            first = self._first_left_out[cause]
+            finding = f"left out {counted(count, 'line')} with {cause}; the first is line {first}"
+            if cause != "no numbers" and count > max(2, self.row_count / 4):
+                raise InputError(f"{finding}. That is too many; check bench.read.delimiter")
+            self.findings.append(finding)
+        channels = []
+        for index, column in enumerate(self.columns):
+            heading = self.layout.headings[index]
+            name, unit = split_heading(heading)
+            channel, findings = column.finish(name or f"column_{index + 1}")
+            unit = channel.unit or unit or self.layout.units[index]
+            channels.append(replace(channel, unit=unit, label=heading))
+            self.findings += findings
+        return channels
+
+    def named_channels(self) -> list[Channel]:
+        """As `channels`, without the columns that have neither a name nor a value."""
+        return [c for c in self.channels() if c.label or not np.isnan(c.values).all()]
+
+    def _count(self, rows: int) -> None:
+        self.row_count += rows
+        check_values(self.row_count * len(self.columns), self.options)
+
+    def _data_in(self, row: Row, number: int) -> Row | None:
+        if is_comment(row) or not "".join(row).strip():
+            return None
+        width = len(self.columns)
+        if not any(map(is_value, row)) and not all(is_missing(cell.strip()) for cell in row):
+            cause = "no numbers"
+        elif not self.ragged and (len(row) <= self._valued[-1] or "".join(row[width:]).strip()):
+            cause = f"other than {width} fields"
+        else:
+            return row
+        self._left_out[cause] += 1
+        self._first_left_out.setdefault(cause, number)
+        # Where rows are counted to get the time, a damaged one must keep its place.
+        return [""] if self.options.rate and cause != "no numbers" else None
+
+    def _add_regular_lines(
+        self, lines: Sequence[str], numbers: Sequence[int], delimiter: str
+    ) -> bool:
+        """NumPy's parser is many times faster, but takes only blocks without any surprise."""
+        kinds = self.layout.kinds
+        if "number" not in kinds:
+            return False
+        if self.decimal.mark == ",":
+            if delimiter == "," or any("." in line for line in lines):
+                return False
+            lines = [line.replace(",", ".") for line in lines]
+        # A column that is not all numbers is handed on as text, which must be as it was written.
+        restore = self.decimal.mark == ","
+        try:
+            block = np.loadtxt(
+                lines,
+                dtype=[("", float if kind == "number" else object) for kind in kinds],
+                delimiter=None if delimiter == " " else delimiter,
+                comments=None,
+                quotechar='"',
+                usecols=range(len(kinds)) if self.ragged else None,
+                ndmin=1,
+            )
+        except ValueError:
+            return False
+        if len(block) != len(lines):
+            return False
+        if kinds[0] != "number" and any(is_comment([line]) for line in lines):
+            return False
+        self._count(len(block))
+        for column, kind, field in zip(self.columns, kinds, block.dtype.names or (), strict=True):
+            if kind == "number":
+                column.parts.append(block[field].copy())
+            else:
+                cells = block[field].tolist()
+                column.add([c.replace(".", ",") for c in cells] if restore else cells, numbers)
+        return True
+
+
+def _decimals(cell: str) -> int:
+    """The length of a number from its decimal mark on."""
+    fraction = re.search("[.,].*", cell)
+    return len(fraction[0]) if fraction else 0

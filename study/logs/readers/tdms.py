@@ -1,0 +1,169 @@
+"""NI TDMS files."""
+
+import logging
+import re
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+from nptdms import TdmsFile
+
+from study.errors import InputError
+from study.logs.log import Channel, Floats, Log, unreadable
+from study.logs.readers.limits import check_values
+from study.logs.readers.timing import is_time_name, timed_log
+from study.logs.settings import ReadOptions
+from study.logs.units import seconds_in, split_heading
+
+_LEAD_IN = 28
+_BIG_ENDIAN = 1 << 6
+_NO_DATE_BEFORE = np.datetime64("1905-01-01")  # a relative start counts from LabVIEW's 1904
+_SECOND = np.timedelta64(1, "s")
+
+
+def read(path: Path, options: ReadOptions) -> Log:
+    # Given an open file instead of a path, npTDMS cannot pick up a stale .tdms_index.
+    with path.open("rb") as file, _captured_warnings() as warnings:
+        size = path.stat().st_size
+        end, truncated = _last_segment_end(file, size)
+        sources = [c for group in _open(_Prefix(file, end)).groups() for c in group.channels()]
+        check_values(sum(map(len, sources)), options)
+        columns = [_column(source, warnings) for source in sources]
+    findings = ["the file is truncated or damaged; what is whole was read"] if truncated else []
+    if not truncated and any("chunk" in warning or "Cropping" in warning for warning in warnings):
+        findings.append("a segment of the file is truncated; what is whole was read")
+    columns = _with_waveform_times(columns, [source.properties for source in sources])
+    if findings:
+        columns = _cut_to_whole_rows(columns)
+    stamped = [column.values[0] for column in columns if column.stamps and len(column.values)]
+    if stamped and any(column.time is not None for column in columns):
+        findings.append("waveforms and time-stamped channels are each timed from their own start")
+    return timed_log("TDMS", columns, findings, options)
+
+
+class _Prefix:
+    """The first `size` bytes of a file, so that npTDMS never sees what is damaged."""
+
+    def __init__(self, file: BinaryIO, size: int) -> None:
+        self.file, self.size, self.tell = file, size, file.tell
+        file.seek(0)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self.file.seek(self.size + offset) if whence == 2 else self.file.seek(offset, whence)
+
+    def read(self, count: int = -1) -> bytes:
+        left = max(self.size - self.tell(), 0)
+        return self.file.read(left if count < 0 else min(count, left))
+
+    def readinto(self, buffer: Any) -> int:
+        view = memoryview(buffer).cast("B")[: max(self.size - self.tell(), 0)]
+        return self.file.readinto(view)  # type: ignore[attr-defined]
+
+
+def _last_segment_end(file: BinaryIO, size: int) -> tuple[int, bool]:
+    """Where the chain of segments ends, and whether that is not how the writer meant it."""
+    position = 0
+    while position < size:
+        file.seek(position)
+        lead_in = file.read(_LEAD_IN)
+        if len(lead_in) < _LEAD_IN or not lead_in.startswith(b"TDSm"):
+            return position, True
+        order = ">" if lead_in[4] & _BIG_ENDIAN else "<"
+        position += _LEAD_IN + struct.unpack(f"{order}Q", lead_in[12:20])[0]
+    return size, position > size
+
+
+def _open(file: _Prefix) -> TdmsFile:
+    try:
+        return TdmsFile.open(file)
+    except ValueError as error:
+        if "ExtendedFloat" in str(error):
+            raise InputError(
+                "a channel holds extended-precision floats, which npTDMS cannot read; "
+                "write it as double precision (DBL) in LabVIEW"
+            ) from None
+        raise
+
+
+@contextmanager
+def _captured_warnings() -> Iterator[list[str]]:
+    """npTDMS tells of lost data and of unscaled values only through its loggers."""
+    messages: list[str] = []
+
+    def capture(record: logging.LogRecord) -> bool:
+        messages.append(record.getMessage())
+        return False
+
+    names = [name for name in logging.root.manager.loggerDict if name.startswith("nptdms")]
+    for name in names:
+        logging.getLogger(name).addFilter(capture)
+    try:
+        yield messages
+    finally:
+        for name in names:
+            logging.getLogger(name).removeFilter(capture)
+
+
+def _column(source: Any, warnings: list[str]) -> Channel:
+    name, unit = split_heading(source.name)
+    name, group = name if unit else source.name.strip(), source.group_name
+    unit = source.properties.get("unit_string") or unit
+    unit = unit or source.properties.get("NI_UnitDescription", "")
+    if not len(source):
+        return Channel(name, np.empty(0), str(unit), group=group)
+    seen = len(warnings)
+    data = source[:]
+    for warning in warnings[seen:]:
+        if scale := re.match("Unsupported scale type: (.*)", warning):
+            return unreadable(name, f"has a scale that npTDMS cannot apply ({scale[1]})", group)
+    if data.dtype.kind == "M":
+        # Counted from a whole day near by, since a float of the full date loses the microseconds.
+        seconds = (data - np.datetime64("2020-01-01")) / _SECOND
+        return Channel(name, seconds, "s", group=group, stamps="date and clock")
+    if data.dtype.kind not in "biuf":
+        return unreadable(name, "holds text or complex numbers", group)
+    values = data.astype(float, copy=False)
+    return Channel(name, values, str(unit).strip(), group=group, label=source.name)
+
+
+def _with_waveform_times(columns: list[Channel], properties: list[Any]) -> list[Channel]:
+    @cache
+    def ticks(start: float, step: float, count: int) -> Floats:
+        return start + step * np.arange(count)
+
+    starts = [waveform.get("wf_start_time") for waveform in properties]
+    dates = [s for s in starts if isinstance(s, np.datetime64) and s > _NO_DATE_BEFORE]
+    origin = min(dates, default=None)
+    with_time_column = {c.group for c in columns if c.stamps or is_time_name(c.name)}
+    timed = []
+    for column, waveform, start in zip(columns, properties, starts, strict=True):
+        step = float(waveform.get("wf_increment", 0))
+        unit = seconds_in(waveform.get("wf_xunit_string") or "s")
+        # LabVIEW gives a step of 1 to data that never had a timing.
+        if unit and step > 0 and not (step == 1 and column.group in with_time_column):
+            offset = unit * float(waveform.get("wf_start_offset", 0))
+            if isinstance(start, np.datetime64):
+                since = origin if start > _NO_DATE_BEFORE else np.datetime64("1904-01-01")
+                offset += float((start - since) / _SECOND)
+            column = replace(column, time=ticks(offset, unit * step, len(column.values)))
+        timed.append(column)
+    return timed
+
+
+def _cut_to_whole_rows(columns: list[Channel]) -> list[Channel]:
+    """After a cut, a time column and its channels no longer have the same length."""
+    rows: dict[str, int] = {}
+    for column in columns:
+        if column.time is None and (count := len(column.values)):
+            rows[column.group] = min(count, rows.get(column.group, count))
+    return [
+        replace(column, values=column.values[: rows.get(column.group)])
+        if column.time is None
+        else column
+        for column in columns
+    ]

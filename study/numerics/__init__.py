@@ -1,0 +1,1 @@
+"""Arithmetic on tuples, integrators, noise, and every hint to XLA."""

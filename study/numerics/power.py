@@ -1,0 +1,90 @@
+"""A float64 power function made of operations that XLA vectorises, with no division.
+
+XLA's own `pow` and `log` call the C library once for each element, which costs more than all the
+rest of a simulation step.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.custom_derivatives import SymbolicZero
+from numpy.polynomial import Chebyshev, Polynomial
+
+from study.numerics.compiler import computed_once
+
+_MANTISSA_BITS = 52
+_EXPONENT_BIAS = 1023
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+
+
+def _fit(function: Callable, degree: int, low: float, high: float) -> list[float]:
+    """A near-minimax polynomial, highest power first."""
+    series = Chebyshev.interpolate(function, degree, (low, high))
+    return series.convert(kind=Polynomial).coef[::-1].tolist()
+
+
+# Both are divided by t, so that 1 ** exponent is exactly 1.
+_LOG2 = _fit(lambda t: np.log1p(t) / t / math.log(2), 11, math.sqrt(0.5) - 1, math.sqrt(2) - 1)
+_EXP2 = _fit(lambda t: np.expm1(t * math.log(2)) / t, 7, -0.5, 0.5)
+
+
+@jax.custom_jvp
+@jax.jit
+def vector_power(base: jax.Array, exponent: jax.Array) -> jax.Array:
+    """base ** exponent, to a relative error below 3e-10 × max(1, |exponent|).
+
+    That holds wherever the base and the result are normal positive numbers. A base of zero or
+    less gives NaN, and so does a result that float64 cannot hold.
+    """
+    base = jnp.asarray(base, dtype=jnp.float64)
+    logarithm = exponent * _log2(base)
+    valid = (base > 0.0) & (base < jnp.inf) & (abs(logarithm) < _EXPONENT_BIAS - 1)
+    return computed_once(jnp.where(valid, _exp2(logarithm), jnp.nan))
+
+
+@partial(vector_power.defjvp, symbolic_zeros=True)
+def _power_tangent(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Array]:
+    (base, exponent), (base_change, exponent_change) = primals, tangents
+    result, slope = vector_power(base, exponent), 0.0
+    if not isinstance(base_change, SymbolicZero):
+        slope += base_change * (exponent / base)
+    if not isinstance(exponent_change, SymbolicZero):
+        slope += exponent_change * _log(jnp.asarray(base, dtype=jnp.float64))
+    return result, slope * result
+
+
+@jax.custom_jvp
+def _log(x: jax.Array) -> jax.Array:
+    return computed_once(math.log(2) * _log2(x))
+
+
+_log.defjvps(lambda tangent, _, x: tangent / x)
+
+
+def _log2(x: jax.Array) -> jax.Array:
+    """Splits x into 2ⁿ (1 + t), with 1 + t within √2 of one."""
+    bits = lax.bitcast_convert_type(x, jnp.int64)
+    n = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
+    t = lax.bitcast_convert_type(bits - (n << _MANTISSA_BITS), jnp.float64) - 1.0
+    return n.astype(jnp.int32).astype(jnp.float64) + t * _horner(_LOG2, t)
+
+
+def _exp2(x: jax.Array) -> jax.Array:
+    n = jnp.round(x)
+    t = x - n
+    # In 2⁵² + k, the whole number k sits in the lowest bits; from there it moves to the exponent.
+    biased = lax.bitcast_convert_type(n + (2.0**_MANTISSA_BITS + _EXPONENT_BIAS), jnp.int64)
+    scale = lax.bitcast_convert_type(biased << _MANTISSA_BITS, jnp.float64)
+    return scale * (1.0 + t * _horner(_EXP2, t))
+
+
+def _horner(coefficients: list[float], t: jax.Array) -> jax.Array:
+    total = coefficients[0] * t + coefficients[1]
+    for coefficient in coefficients[2:]:
+        total = total * t + coefficient
+    return total

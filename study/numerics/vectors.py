@@ -1,0 +1,117 @@
+"""Arithmetic for equations that run on NumPy numbers and inside JAX alike.
+
+A vector is a tuple of scalars and a matrix a tuple of rows. Under `vmap` each scalar becomes an
+array of its own along the batch, which is the layout that a CPU vectorises best. Nothing here
+imports JAX until it is handed a JAX value, so configs can be checked without it.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import add as _add
+from types import ModuleType
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Scalar: TypeAlias = Any  # a float, a NumPy array of them, or a JAX tracer
+Vector: TypeAlias = tuple[Scalar, ...]
+Matrix: TypeAlias = tuple[Vector, ...]
+
+_TINY = 1e-100  # below any real square, and its own square does not underflow
+
+
+def namespace(*values: Scalar) -> ModuleType:
+    """`jax.numpy` if any of the values belongs to JAX, else `numpy`."""
+    for value in values:
+        if not isinstance(value, int | float | np.ndarray | np.generic):
+            return value.__array_namespace__()
+    return np
+
+
+def power(base: Scalar, exponent: Scalar) -> Scalar:
+    """base ** exponent for base > 0, in a form that XLA can vectorise."""
+    if namespace(base, exponent) is np:
+        return np.power(base, exponent)
+    from study.numerics.power import vector_power
+
+    return vector_power(base, exponent)
+
+
+def add(*vectors: Vector) -> Vector:
+    return tuple(reduce(_add, entries) for entries in zip(*vectors, strict=True))
+
+
+def subtract(left: Vector, right: Vector) -> Vector:
+    return tuple(a - b for a, b in zip(left, right, strict=True))
+
+
+def midway(left: Vector, right: Vector) -> Vector:
+    return tuple(0.5 * (a + b) for a, b in zip(left, right, strict=True))
+
+
+def advance(value: Vector, rate: Vector, duration: Scalar) -> Vector:
+    """value + duration × rate: one forward Euler step."""
+    return tuple(x + duration * slope for x, slope in zip(value, rate, strict=True))
+
+
+def dot(weights: Sequence[Scalar], vector: Vector) -> Scalar:
+    """The inner product. Weights that are plain zeros and ones cost nothing."""
+    terms = [
+        x if _is_constant(weight, 1.0) else weight * x
+        for weight, x in zip(weights, vector, strict=True)
+        if not _is_constant(weight, 0.0)
+    ]
+    return reduce(_add, terms) if terms else 0.0
+
+
+def multiply(matrix: Matrix, vector: Vector) -> Vector:
+    return tuple(dot(row, vector) for row in matrix)
+
+
+def solve(matrix: Matrix, vector: Vector) -> Vector:
+    """matrix⁻¹ vector, by elimination written out in full: a LAPACK call would split the loop."""
+    if len(vector) <= 1:
+        return tuple(entry / row[0] for row, entry in zip(matrix, vector, strict=True))
+    pivot, *others = ((*row, entry) for row, entry in zip(matrix, vector, strict=True))
+    for i, row in enumerate(others):
+        larger = abs(row[0]) > abs(pivot[0])
+        pivot, others[i] = choose(larger, row, pivot), choose(larger, pivot, row)
+    scaled = tuple(entry / pivot[0] for entry in pivot[1:])
+    reduced = [advance(row[1:], scaled, -row[0]) for row in others]
+    rest = solve(tuple(row[:-1] for row in reduced), tuple(row[-1] for row in reduced))
+    return (scaled[-1] - dot(scaled[:-1], rest), *rest)
+
+
+def least_squares(matrix: Matrix, vector: Vector) -> Vector:
+    """Like `solve`, but a column of zeros gives a zero, not an infinity."""
+    columns = transpose(matrix)
+    normal = tuple(
+        tuple(dot(a, b) + _TINY if i == j else dot(a, b) for j, b in enumerate(columns))
+        for i, a in enumerate(columns)
+    )
+    return solve(normal, multiply(columns, vector))
+
+
+def choose(condition: Scalar, chosen: Vector, otherwise: Vector) -> Vector:
+    xp = namespace(condition, *chosen, *otherwise)
+    return tuple(xp.where(condition, a, b) for a, b in zip(chosen, otherwise, strict=True))
+
+
+def transpose(matrix: Sequence[Vector]) -> Matrix:
+    return tuple(zip(*matrix, strict=True))
+
+
+def norm(vector: Vector) -> Scalar:
+    """The Euclidean length."""
+    if len(vector) == 1:
+        return abs(vector[0])
+    return namespace(*vector).sqrt(dot(vector, vector))
+
+
+def as_matrix(array: np.ndarray) -> Matrix:
+    """A NumPy matrix as hashable constants."""
+    return tuple(map(tuple, array.tolist()))
+
+
+def _is_constant(value: Scalar, constant: float) -> bool:
+    return isinstance(value, float) and value == constant
