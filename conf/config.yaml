@@ -5,6 +5,8 @@ defaults:
   - observer: paper
   - scenario: null
   - sensors: null
+  - truth: null
+  - controller: null
   - sweep: standard
   - cluster: local
   - bench: null
@@ -16,6 +18,7 @@ require_pass_rate: null
 
 results: null
 sample: null
+case: null
 magnitude: null
 seed: 0
 log: null

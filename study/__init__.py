@@ -42,7 +42,9 @@ _HOMES = {
     "analysis.confidence": ("binomial_interval", "tolerance_bound", "samples_needed"),
     "plants": ("Plant", "OperatingPoint"),
     "plants.original_form": ("OriginalForm",),
-    "observers": ("Observer", "Reading", "Estimate"),
+    "controllers": ("Controller", "Feedback"),
+    "observers": ("Observer", "Reading", "Estimate", "StateEstimate"),
+    "simulation.playback": ("run_observer",),
     "quantity": ("Quantity", "POSITIVE"),
     "errors": ("StudyError", "InputError"),
 }

@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 FORMAT_VERSION = 1
+FORMAT_WITH_CASES = 2  # of a study whose results have the dimension `case`
 
 _PACKAGES = ("fault-study", "jax", "jaxlib", "numpy", "scipy")
 _MODEL_CODE = (
     "numerics/*.py",
     "plants/*.py",
     "canonical/*.py",
+    "controllers/*.py",
+    "gains.py",
     "observers/**/*.py",
     "simulation/*.py",
     "sweep/sampling.py",

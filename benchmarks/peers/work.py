@@ -78,5 +78,5 @@ def unshared(runs: int, noise: float = 100.0) -> tuple[Plan, Work]:
         np.array([plan.draws[f"{sensor}_bias"] for sensor in sensors]),
         noise,
         np.array(values.initial_state),
-        *values.forcing.values[rows].T.copy(),
+        *values.forcing.values[rows, :2].T.copy(),
     )

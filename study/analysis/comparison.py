@@ -20,6 +20,8 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
     in place of the differences.
     """
     first, second = settings_of(base), settings_of(other)
+    if (first.sweep.cases is None) != (second.sweep.cases is None):
+        return {"paired": False, "reason": "only one of them names its faults"}
     base, other = xr.align(finished(base), finished(other), join="inner")
     both = set(drawn_in(base)) & set(drawn_in(other))
     shared = [name for name in both if not name.startswith("observer_")]

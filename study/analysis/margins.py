@@ -144,7 +144,7 @@ def smallest_fault(
         threshold = _lowest_that_holds(quiet, settings.metrics.alarm.threshold)
     size = None
     if threshold is not None:
-        fault = next(iter(Plan(settings).setup.layout.plant.faults.values()))
+        fault = Plan(settings).setup.layout.faults.entries[0].quantity
         sign = math.copysign(1.0, sizes[0])
         largest = min(8 * threshold, fault.high if sign > 0 else -fault.low)
 

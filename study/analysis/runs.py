@@ -4,19 +4,25 @@ import numpy as np
 import xarray as xr
 
 from study.errors import unknown_name
+from study.simulation.faults import HEALTHY
 from study.simulation.metrics import Status
-from study.sweep.layout import NEED_A_FAULT
+from study.sweep.integrity import by_sample
+from study.sweep.layout import NEED_A_FAULT, RUN_DIMENSIONS
 
-WITHIN_A_SAMPLE = ("magnitude", "seed")
+
+def within_a_sample(results: xr.Dataset | xr.DataArray) -> list[str]:
+    return [name for name in RUN_DIMENSIONS[1:] if name in results.dims]
 
 
 def finished(results: xr.Dataset) -> xr.Dataset:
     """The samples that have been run."""
-    ran = (results["status"] != Status.NOT_RUN).all(WITHIN_A_SAMPLE).values
+    ran = (results["status"] != Status.NOT_RUN).all(within_a_sample(results)).values
     return results if ran.all() else results.isel(sample=ran)
 
 
 def with_a_fault(results: xr.Dataset) -> xr.Dataset:
+    if "case" in results.dims:
+        results = results.sel(case=results["case"] != HEALTHY)
     return results.sel(magnitude=results["magnitude"] != 0)
 
 
@@ -44,8 +50,7 @@ def detections(results: xr.Dataset) -> xr.DataArray:
 
 def per_sample(runs: xr.DataArray) -> np.ndarray:
     """A row for each sample, of its runs."""
-    rows = runs.transpose("sample", ...).values
-    return rows.reshape(len(rows), int(np.prod(rows.shape[1:])))
+    return by_sample(runs.transpose("sample", ...).values)
 
 
 def quantile(values: np.ndarray, share: float) -> float:

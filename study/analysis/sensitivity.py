@@ -10,6 +10,7 @@ from scipy import stats
 from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import badness, per_sample
 from study.errors import InputError
+from study.simulation.cases import Cases
 from study.sweep.results import drawn_in
 from study.sweep.sampling import dispersed
 from study.sweep.settings import StudySettings
@@ -18,7 +19,9 @@ FEWEST_BLOCKS = 32
 _RESAMPLES = 499
 
 
-def saltelli_study(settings: StudySettings, magnitude: float) -> StudySettings:
+def saltelli_study(
+    settings: StudySettings, magnitude: float, case: Cases | None = None
+) -> StudySettings:
     """`sweep.samples` blocks, raised to a power of two, of two more runs than there are causes."""
     causes = len(dispersed(settings.sweep))
     if causes < 2:
@@ -32,6 +35,7 @@ def saltelli_study(settings: StudySettings, magnitude: float) -> StudySettings:
             "sweep.samples": blocks * (causes + 2),
             "sweep.magnitudes": [magnitude],
             "sweep.seeds": 1,
+            **({"sweep.cases": case, "sweep.factors": [magnitude]} if case else {}),
         }
     )
 

@@ -1,10 +1,10 @@
 """The config sections of the analyses."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from pydantic import Field, PositiveFloat, PositiveInt, field_validator
+from pydantic import Field, PositiveFloat, PositiveInt
 
-from study.settings import Probability, Settings, Share
+from study.settings import OneOrSeveral, Probability, Settings, Share
 
 
 class StatisticsSettings(Settings):
@@ -27,15 +27,10 @@ class MarginSettings(Settings):
 
 
 class TuneSettings(Settings):
-    gains: tuple[str, ...] = ()
+    gains: OneOrSeveral = ()
     bounds: dict[str, tuple[float, float]] = Field(default_factory=dict)
     span: Annotated[float, Field(gt=1)] = 30.0  # without bounds: the gain ×/÷ this
     metric: str = "fault_rmse"
     samples: PositiveInt = 64
     population: Annotated[int, Field(ge=5)] = 12
     generations: PositiveInt = 6
-
-    @field_validator("gains", mode="before")
-    @classmethod
-    def _one_or_several(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str) else value

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.confidence import binomial_interval, tolerance_bound
+from study.analysis.diagnosis import isolation
 from study.analysis.ranking import rank_causes
 from study.analysis.runs import (
     badness,
@@ -16,24 +17,34 @@ from study.analysis.runs import (
     quantile,
     scores,
     with_a_fault,
+    within_a_sample,
 )
 from study.analysis.settings import StatisticsSettings
-from study.simulation.metrics import Status
-from study.sweep.results import settings_of
+from study.analysis.verdict import judge_study
+from study.simulation.metrics import Status, requirements_of
+from study.sweep.layout import RUN_DIMENSIONS
+from study.sweep.results import caveats_of, settings_of
 
 KEY_METRICS = ("fault_rmse", "fault_peak_error", "fault_convergence_time", "detection_delay")
 _WORST_RUNS = 10
 
 
-def summarise(results: xr.Dataset, levels: StatisticsSettings | None = None) -> dict[str, Any]:
-    """Rates over runs, and intervals and bounds over samples, of the runs that are finished."""
+def summarise(
+    results: xr.Dataset, levels: StatisticsSettings | None = None, wanted: float | None = None
+) -> dict[str, Any]:
+    """Rates over runs, and intervals and bounds over samples, of the runs that are finished.
+
+    `wanted` is the pass rate that the verdict asks for; without it, every run must pass.
+    """
     levels = levels or StatisticsSettings()
     settings, done = settings_of(results), finished(results)
-    requirements = {k: v for k, v in settings.metrics.requirements.items() if v is not None}
-    return {
+    requirements = requirements_of(settings, list(map(str, results)))
+    summary = {
         "simulated": True,
         "plant": settings.plant.name,
         "observer": settings.observer.name,
+        "truth": settings.truth.name,
+        "controller": settings.controller.name,
         "planned_runs": results["status"].size,
         "missing_runs": results["status"].size - done["status"].size,
         "samples": done.sizes["sample"],
@@ -57,6 +68,11 @@ def summarise(results: xr.Dataset, levels: StatisticsSettings | None = None) -> 
         "ranking": rank_causes(done),
         "worst_runs": worst_runs(done, _WORST_RUNS),
     }
+    if "case" in done.dims:
+        cases = done["case"].values.tolist()
+        summary["by_case"] = [{"case": c, **_describe(done.sel(case=[c]), levels)} for c in cases]
+        summary |= isolation(done)
+    return judge_study(summary, caveats_of(results), wanted)._asdict() | summary
 
 
 def worst_runs(results: xr.Dataset, count: int) -> list[dict[str, Any]]:
@@ -67,13 +83,15 @@ def worst_runs(results: xr.Dataset, count: int) -> list[dict[str, Any]]:
     rows = np.arange(len(within))
     found = []
     for row in np.lexsort((size[rows, within], failed[rows, within]))[::-1][:count]:
-        magnitude, seed = divmod(within[row], results.sizes["seed"])
-        found.append(describe_run(results.isel(sample=row, magnitude=magnitude, seed=seed)))
+        place = np.unravel_index(within[row], results["passed"].shape[1:])
+        where = dict(zip(results["passed"].dims, (row, *place), strict=True))
+        found.append(describe_run(results.isel(where)))
     return found
 
 
 def describe_run(run: xr.Dataset, *more_metrics: str) -> dict[str, Any]:
-    shown = ("sample", "magnitude", "seed", "passed", "false_alarm", *KEY_METRICS, *more_metrics)
+    place = (name for name in RUN_DIMENSIONS if name in run.coords)
+    shown = (*place, "passed", "false_alarm", *KEY_METRICS, *more_metrics)
     status = Status(int(run["status"])).name.lower()
     return {name: run[name].item() for name in shown} | {"status": status}
 
@@ -81,11 +99,12 @@ def describe_run(run: xr.Dataset, *more_metrics: str) -> dict[str, Any]:
 def percentile_bands(
     history: xr.Dataset, percentiles: tuple[int, ...] = (5, 25, 50, 75, 95)
 ) -> Any:
-    """Of each fault estimate over the samples, along (percentile, magnitude, time).
+    """Of each fault estimate over the samples, along (percentile, [case,] magnitude, time).
 
     A diverged estimate counts as infinite, on the far side of whichever percentile is asked for.
     """
-    started = history.isel(time=0).to_dataarray().notnull().any(("variable", "magnitude"))
+    first = history.isel(time=0).to_dataarray().notnull()
+    started = first.any(("variable", *within_a_sample(first)))
     history = history.isel(sample=started.values)
     if not history.sizes["sample"]:
         return None

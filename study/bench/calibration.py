@@ -11,13 +11,20 @@ from scipy.optimize import least_squares
 from scipy.special import ndtri
 
 from study.bench.identifiability import LOOSE, covariance, loose_combinations
-from study.bench.record import Record, follow_inputs, take_record
+from study.bench.record import Record, take_record
 from study.bench.settings import CalibrationSettings
+from study.bench.simulation import (
+    Restarts,
+    follow_inputs,
+    model_parameters,
+    plan_restarts,
+    responses,
+)
 from study.bench.validation import fit_of
 from study.errors import InputError, StudyError, unknown_name
 from study.numerics.compiler import compiled
-from study.plants import Plant, find_plant
-from study.simulation.setup import Layout
+from study.plants import Plant
+from study.simulation.setup import Layout, prepare
 from study.simulation.trace import as_trace
 from study.sweep.sampling import dispersed
 from study.sweep.settings import StudySettings
@@ -45,16 +52,17 @@ def calibrate_logs(
     confidence: float = 0.95,
 ) -> tuple[list[xr.Dataset], dict[str, Any]]:
     """Each log beside the model before and after; and the fitted values with their intervals."""
-    plant = find_plant(settings.plant.name)
-    parameters, biases = _chosen(settings, wanted, plant)
-    needed = (*settings.sensors, *plant.inputs, *plant.unknowns)
+    layout = prepare(settings).layout
+    plant, sensors = layout.plant, responses(layout, settings.sensors)
+    parameters, biases = _chosen(settings, wanted, plant, sensors)
+    needed = (*sensors, *plant.unknowns)
     records = [take_record(settings, log, needed) for log in logs]
     if (samples := sum(len(record.time) for record in records)) > MAX_SAMPLES:
         raise InputError(
             f"calibration takes up to {MAX_SAMPLES:,} samples, not {samples:,}: "
             "set a longer bench.sample_time"
         )
-    fit = _Fit(records, parameters, biases, wanted.horizon)
+    fit = _Fit(settings, records, parameters, biases, wanted.horizon)
     x = np.zeros(len(fit.unknowns.start))
     before = fit.predict(x)
     if not all(np.isfinite(signal).all() for signal in before):
@@ -97,24 +105,24 @@ def calibrate_logs(
                 )
                 for stage in ("before", "after")
             }
-            for name in settings.sensors
+            for name in sensors
         },
         "notes": [note for record in records for note in record.notes],
     }
 
 
 def _chosen(
-    settings: StudySettings, wanted: CalibrationSettings, plant: Plant
+    settings: StudySettings, wanted: CalibrationSettings, plant: Plant, sensors: tuple[str, ...]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     drawn = dispersed(settings.sweep)
     parameters, biases = wanted.parameters, wanted.biases
     if parameters is None:
         parameters = tuple(name for name in plant.parameters if name in drawn)
     if biases is None:
-        biases = tuple(name for name in settings.sensors if f"{name}_bias" in drawn)
+        biases = tuple(name for name in sensors if f"{name}_bias" in drawn)
     for what, names, known in (
         ("parameter", parameters, plant.parameters),
-        ("sensor", biases, settings.sensors),
+        ("sensor", biases, sensors),
     ):
         if stranger := next((name for name in names if name not in known), None):
             raise unknown_name(f"{what} to calibrate", stranger, known)
@@ -128,23 +136,24 @@ class _Fit:
 
     def __init__(
         self,
+        settings: StudySettings,
         records: list[Record],
         parameters: tuple[str, ...],
         biases: tuple[str, ...],
         horizon: float | None,
     ) -> None:
-        self.records, self.names, self.horizon = records, (parameters, biases), horizon
+        self.records, self.names = records, (parameters, biases)
         setup = records[0].setup
-        self.nominal = {name: setup.knobs[name].value for name in setup.layout.plant.parameters}
-        self.logged = [
-            np.array([r.signals[name] for name in setup.layout.sensors]) for r in records
-        ]
-        self.noise = np.ones((len(setup.layout.sensors), 1))
+        plant, sensors = setup.layout.plant, responses(setup.layout, records[0].signals)
+        self.restarts = [plan_restarts(r.setup, r.signals, r.start, horizon)[0] for r in records]
+        self.nominal = model_parameters(settings, setup)
+        self.logged = [np.array([r.signals[name] for name in sensors]) for r in records]
+        self.noise = np.ones((len(sensors), 1))
         rows = [
             (
-                value := self.nominal[name],
+                value := {**plant.optional_parameters, **self.nominal}[name],
                 abs(value) or 1.0,
-                value > 0 <= setup.knobs[name].quantity.low,
+                value > 0 <= plant.parameters[name].low,
             )
             for name in parameters
         ]
@@ -154,14 +163,10 @@ class _Fit:
 
     def predict(self, x: np.ndarray, derivative: bool = False) -> list[np.ndarray]:
         found = []
-        for index, record in enumerate(self.records):
-            layout, flags = record.setup.layout, None
-            if self.horizon is not None:
-                flags = (
-                    np.arange(layout.steps) % max(round(self.horizon / layout.sample_time), 1) == 0
-                )
+        for index, (record, restarts) in enumerate(zip(self.records, self.restarts, strict=True)):
+            layout = record.setup.layout
             function = compiled(_derive if derivative else _predict, layout, self.names, index)
-            found.append(function(self.unknowns, self.nominal, record.signals, flags, x))
+            found.append(function(self.unknowns, self.nominal, record.signals, restarts, x))
         return found
 
     def weigh(self, x: np.ndarray) -> None:
@@ -185,17 +190,18 @@ def _predict(
     unknowns: Unknown,
     nominal: Mapping[str, Any],
     signals: Mapping[str, Any],
-    flags: Any,
+    restarts: Restarts | None,
     x: jax.Array,
 ) -> jax.Array:
     values = iter(unknowns.at(x))
     parameters, biases = ({name: next(values) for name in group} for group in names)
     size = len(layout.plant.states)
     initial = tuple(values)[log_index * size : (log_index + 1) * size]
-    offsets = [biases.get(name, 0.0) for name in layout.sensors]
-    readings = tuple(signals[n] - bias for n, bias in zip(layout.sensors, offsets, strict=True))
-    restart = None if flags is None else (flags, readings)
-    true = follow_inputs(layout, {**nominal, **parameters}, initial, signals, restart)
+    offsets = [biases.get(name, 0.0) for name in responses(layout, signals)]
+    unbiased = {**signals, **{name: signals[name] - bias for name, bias in biases.items()}}
+    true = follow_inputs(
+        layout, layout.plant, {**nominal, **parameters}, initial, unbiased, restarts
+    )
     return jnp.array(true) + jnp.array(offsets)[:, None]
 
 
@@ -208,6 +214,6 @@ def _trace(record: Record, before: np.ndarray, after: np.ndarray) -> xr.Dataset:
     layout = record.setup.layout
     trace = as_trace(layout, record.time, record.signals)
     for stage, model in ("before", before), ("after", after):
-        for name, values in zip(layout.sensors, model, strict=True):
+        for name, values in zip(responses(layout, record.signals), model, strict=True):
             trace[f"{name}_{stage}"] = "time", values, trace[name].attrs
     return trace

@@ -1,124 +1,104 @@
-"""The study's own observer step and metrics, run over a log."""
+"""The study's own monitor, run over a log and scored by what the log knows of the truth."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
+from study.bench.columns import column_of
 from study.bench.record import Record
-from study.canonical.model import CanonicalModel
 from study.logs.log import stretches
-from study.maths import Scalar, Vector
-from study.numerics.compiler import compiled
-from study.observers import Reading
-from study.simulation import metrics
-from study.simulation.knobs import ALARM_THRESHOLD
-from study.simulation.metrics import Comparison, Limits, Status
-from study.simulation.setup import Layout, Values
-from study.simulation.step import name_estimates
-from study.sweep.layout import NEED_A_FAULT
+from study.simulation.faults import MAIN
+from study.simulation.metrics import EVENTS, NEED_A_FAULT, Limits, least_band, limits_of
+from study.simulation.playback import Tape, play
+from study.simulation.setup import Setup
 
-_NEED_SCORING = ("rmse", "fault_bias", "fault_peak_error")
+_OF_A_FAULT = ("rmse", "bias", "peak_error", "convergence_time", "detection_delay")
+_NEED_SCORING = ("_rmse", "_bias", "_peak_error")
 
 
 def observe(record: Record, start_up: float) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     """The estimates over time; and the metrics that the log can tell, with the alarms."""
-    layout, values = record.setup.layout, record.setup.values
-    plant, windows, dt = layout.plant, values.windows, layout.sample_time
-    known = all(name in record.signals for name in plant.faults)
-    fault = np.array([record.signals.get(name, np.zeros(layout.steps)) for name in plant.faults])
-    size, index = np.linalg.norm(fault, axis=0), np.arange(layout.steps)
-    relative, absolute = windows.fault_band
-    # A truth channel has noise too: a fault is there once it is a twentieth of its own peak.
-    faulty = known and size.max() > absolute
+    setup, signals = record.setup, record.signals
+    layout, windows, dt = setup.layout, setup.values.windows, setup.layout.sample_time
+    faults = {name: signals.get(name, np.zeros(layout.steps)) for name in layout.faults.names}
+    known = all(name in signals for name in faults)
     settled = float(np.ceil(start_up / dt - 1e-6))
-    onset = float((size > size.max() / 20).argmax()) if faulty else settled
-    band = max(relative * size.max(), absolute)
-    jumps = np.linalg.norm(np.diff(fault, prepend=fault[:, :1]), axis=0) > band
-    since_edge = index - np.maximum.accumulate(np.where(jumps, index, -np.inf))
-    scored = (index >= onset + faulty * windows.settling) & (since_edge >= windows.edge)
-    limits = Limits(
-        onset=onset,
-        armed_from=min(settled, max(onset - windows.armed_before_onset, 0.0))
-        if faulty
-        else settled,
-        fault_band=band,
-        signal_bands={n: b for n, b in windows.signal_bands.items() if n in record.signals},
-        convergence_hold=windows.convergence_hold,
-        alarm_threshold=values.knobs[ALARM_THRESHOLD],
-        alarm_hold=windows.alarm_hold,
-        direction=layout.fault.direction or (),
+    limits = _limits(setup, faults, settled, known)
+    bands = {name: band for name, band in windows.signal_bands.items() if name in signals}
+    limits = limits._replace(signal_bands=bands)
+    faulty = any(limits.present.values())
+    armed_from = settled
+    if faulty:
+        armed_from = min(settled, max(limits.onset - windows.armed_before_onset, 0.0))
+    scored = _scored(setup, faults, limits, faulty)
+    sensors = (*layout.view.sensors, *layout.measured_inputs)
+    tape = Tape(
+        readings={name: signals[column_of(layout, name)] for name in sensors},
+        commands={name: signals[name] for name in layout.plant.inputs},
+        truth={**{name: signals[name] for name in bands}, **faults},
+        scored=scored,
     )
-    guess = tuple(
-        value * (1 + values.knobs[f"{name}_initial_error"])
-        for name, value in zip(plant.states, record.start, strict=True)
-    )
-    arguments = values, limits, faulty, guess, record.signals, tuple(fault), scored
-    estimates, found = compiled(_observe, layout)(*arguments)
+    values = setup.values._replace(model_state=record.start)
+    estimates, found, _ = play(layout, values, tape, limits, armed_from)
 
-    sizes = np.linalg.norm([estimates[f"{name}_estimate"] for name in plant.faults], axis=0)
-    armed = limits.armed_from + limits.alarm_hold <= layout.steps
+    armed = armed_from + windows.alarm_hold <= layout.steps
+    of_faults = {f"{group}_{metric}" for group in scored for metric in _OF_A_FAULT}
     unchecked = {
         name
         for name in found
-        if (name.startswith(("fault_", "false_", "detection_")) and not known)
-        or (name in NEED_A_FAULT and not faulty)
-        or (name.endswith(_NEED_SCORING) and not scored.any())
-        or (name == "false_alarm" and not armed)
+        if (name in (*of_faults, *EVENTS, "detection_delay") and not known)
+        or ((name in NEED_A_FAULT or name.endswith("_detection_delay")) and not faulty)
+        or (name.endswith(_NEED_SCORING) and not scored.get(_group_of(name), scored[MAIN]).any())
+        or (name in EVENTS and not armed)
     }
-    checked = {name: float(value) for name, value in found.items() if name not in unchecked}
-    finite = all(np.isfinite(values).all() for name, values in estimates.items() if name != "gain")
+    checked = {name: value.item() for name, value in found.items() if name not in unchecked}
     return estimates, {
-        "metrics": checked | {"status": int(Status.OK if finite else Status.DIVERGED)},
-        "alarms": record.time[_alarms(sizes, limits)].tolist(),
-        "armed_from": record.time[0] + limits.armed_from * dt if armed else None,
-        "onset": record.time[int(onset)] if faulty else None,
+        "metrics": checked,
+        "alarms": record.time[_alarms(setup, estimates, armed_from)].tolist(),
+        "armed_from": record.time[0] + armed_from * dt if armed else None,
+        "onset": record.time[int(limits.onset)] if faulty else None,
     }
 
 
-def _observe(
-    layout: Layout,
-    values: Values,
-    limits: Limits,
-    faulty: Scalar,
-    guess: Vector,
-    signals: Mapping[str, Any],
-    fault: Vector,
-    scored: Any,
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    observer, dt = layout.observer, layout.sample_time
-    model = CanonicalModel(layout.plant, layout.coordinates, values.nominal)
-
-    def read(position: Scalar, now: Mapping[str, Scalar]) -> Reading:
-        measured = model.measured(tuple(now[name] for name in layout.sensors))
-        return Reading(position * dt, measured, tuple(now[name] for name in layout.plant.inputs))
-
-    def step(carry: Any, sample: Any) -> tuple[Any, dict[str, Scalar]]:
-        (state, tally), (position, now, true_fault, counts) = carry, sample
-        reading = read(position, now)
-        state, estimate = observer.step(model, values.gains, state, reading, dt)
-        named = name_estimates(model, reading, estimate)
-        pairs = {name: (now[name], named[name]) for name in limits.signal_bands}
-        comparison = Comparison(true_fault, estimate.fault, pairs)
-        tally = metrics.watch(tally, limits, comparison, position)
-        tally = metrics.score(tally, limits, comparison, position, counts)
-        kept = {f"{name}_estimate": value for name, value in named.items()}
-        return (state, tally), kept | {"gain": estimate.gain}
-
-    first = read(0.0, {name: signal[0] for name, signal in signals.items()})
-    start = observer.init(model, values.gains, first, model.hidden(guess)), metrics.start(limits)
-    samples = jnp.arange(layout.steps, dtype=float), signals, fault, scored
-    (state, tally), estimates = lax.scan(step, start, samples)
-    found = metrics.finish(tally, limits, faulty, layout.steps, dt)
-    own = observer.report(values.gains, state)
-    return estimates, {**found, "final_gain": estimates["gain"][-1], **own}
+def _limits(setup: Setup, faults: Mapping[str, np.ndarray], settled: float, known: bool) -> Limits:
+    """A truth channel has noise too: a fault is there once it is a twentieth of its own peak."""
+    table, (knobs, windows) = setup.layout.faults, (setup.values.knobs, setup.values.windows)
+    sizes, onsets = {}, {}
+    for name, fault in faults.items():
+        peak = np.abs(fault).max()
+        present = known and peak > least_band(table, windows, knobs, name)
+        sizes[name] = peak if present else 0.0
+        onsets[name] = float((np.abs(fault) > peak / 20).argmax()) if present else settled
+    return limits_of(table, windows, knobs, sizes, onsets)
 
 
-def _alarms(sizes: np.ndarray, limits: Limits) -> np.ndarray:
-    """The sample at which each alarm is raised."""
-    high = (sizes > limits.alarm_threshold) & (np.arange(len(sizes)) >= limits.armed_from)
-    starts, stops = stretches(high)
-    hold = int(limits.alarm_hold)
-    return starts[stops - starts >= hold] + hold - 1
+def _scored(
+    setup: Setup, faults: Mapping[str, np.ndarray], limits: Limits, faulty: bool
+) -> dict[str, np.ndarray]:
+    windows, index = setup.values.windows, np.arange(setup.layout.steps)
+
+    def counts(group: str, members: tuple[str, ...]) -> np.ndarray:
+        steps = [np.diff(faults[name], prepend=faults[name][0]) for name in members]
+        jumps = np.linalg.norm(steps, axis=0) > limits.bands[group]
+        since_edge = index - np.maximum.accumulate(np.where(jumps, index, -np.inf))
+        return (index >= limits.onsets[group] + faulty * windows.settling) & (
+            since_edge >= windows.edge
+        )
+
+    return {group: counts(group, members) for group, members in setup.layout.faults.groups.items()}
+
+
+def _group_of(metric: str) -> str:
+    return next(metric.removesuffix(end) for end in _NEED_SCORING if metric.endswith(end))
+
+
+def _alarms(setup: Setup, estimates: Mapping[str, np.ndarray], armed_from: float) -> np.ndarray:
+    """The sample at which each alarm is raised, again and again."""
+    faults, hold, raised = setup.layout.faults, int(setup.values.windows.alarm_hold), []
+    for alarm, members in faults.alarms.items():
+        sizes = np.linalg.norm([estimates[f"{name}_estimate"] for name in members], axis=0)
+        threshold = setup.knobs[faults.entry(alarm).threshold].value
+        starts, stops = stretches((sizes > threshold) & (np.arange(len(sizes)) >= armed_from))
+        raised.append(starts[stops - starts >= hold] + hold - 1)
+    return np.unique(np.concatenate(raised))

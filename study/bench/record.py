@@ -1,22 +1,21 @@
-"""The part of an ingested log that the model can run on, and the model run on it."""
+"""The part of an ingested log that the model can run on, and where the model starts on it."""
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
-from jax import lax
 from scipy.optimize import minimize_scalar
 
-from study.canonical.model import CanonicalModel
-from study.errors import InputError
+from study.bench.columns import column_of
+from study.bench.simulation import reset_gain, responses
+from study.errors import InputError, unknown_name
 from study.logs.log import stretches
-from study.maths import Scalar, Vector
-from study.numerics.integrators import INTEGRATORS
+from study.maths import Vector
+from study.simulation.operation import point_at, signals_at
 from study.simulation.settings import RunSettings
-from study.simulation.setup import Layout, Setup, prepare
+from study.simulation.setup import Setup, prepare
 
 _FEWEST_SAMPLES = 10
 
@@ -29,20 +28,32 @@ class Record(NamedTuple):
     notes: list[str]
 
 
-def take_record(settings: RunSettings, log: xr.Dataset, needed: tuple[str, ...]) -> Record:
-    """The longest stretch in which every needed signal, and any true fault, has its values."""
+def take_record(
+    settings: RunSettings,
+    log: xr.Dataset,
+    also_needed: tuple[str, ...] = (),
+    initial_state: Mapping[str, float] | None = None,
+) -> Record:
+    """The longest stretch in which all that the observer takes, and any true fault, has values."""
     source, dt = log.attrs["source"], float(log.attrs["sample_time"])
+    scenario = settings.scenario
+    substeps = math.ceil(dt / scenario.integration_step - 1e-6)
+    timing = {"sample_time": dt, "integration_step": dt / substeps}
+    setup = prepare(settings.model_copy(update={"scenario": scenario.model_copy(update=timing)}))
+    layout = setup.layout
+    sensors = (column_of(layout, name) for name in layout.view.sensors)
+    needed = dict.fromkeys((*sensors, *layout.plant.inputs, *also_needed))
     if lacking := [name for name in needed if name not in log]:
         raise InputError(
             f"{source} gives no {', '.join(lacking)}: map a channel with "
             f"bench.signals.{lacking[0]}=CHANNEL (`study inspect` lists them)"
         )
-    scenario = settings.scenario
-    substeps = math.ceil(dt / scenario.integration_step - 1e-6)
-    timing = {"sample_time": dt, "integration_step": dt / substeps}
-    setup = prepare(settings.model_copy(update={"scenario": scenario.model_copy(update=timing)}))
+    own = {
+        s.name: s.target for s in layout.faults.sites if s.place == "equation" and s.name not in log
+    }
+    log = log.assign({name: log[target] for name, target in own.items() if target in log})
 
-    vital = [*needed, *(name for name in setup.layout.plant.faults if name in log)]
+    vital = [*needed, *(name for name in layout.faults.names if name in log)]
     whole = np.all([log[name].notnull() for name in vital], axis=0)
     starts, stops = stretches(whole)
     if not len(starts) or (stops - starts).max() < _FEWEST_SAMPLES:
@@ -58,61 +69,48 @@ def take_record(settings: RunSettings, log: xr.Dataset, needed: tuple[str, ...])
         )
     signals = {str(name): v.values for name, v in part.items() if v.notnull().all()}
     notes += [f"{source}: {name} has gaps, and is not used" for name in log if name not in signals]
-    layout = setup.layout._replace(steps=len(time), healthy_steps=0)
-    return Record(signals, time, setup._replace(layout=layout), _start(setup, signals), notes)
+    setup = setup._replace(layout=layout._replace(steps=len(time), healthy_steps=0))
+    start = _start(setup, signals, bool(scenario.load))
+    for name, value in (initial_state or {}).items():
+        if name not in start:
+            raise unknown_name("state in validation.initial_state", name, start)
+        start[name] = value
+    return Record(signals, time, setup, tuple(start.values()), notes)
 
 
-def follow_inputs(
-    layout: Layout,
-    parameters: Mapping[str, Scalar],
-    initial: Vector,
-    signals: Mapping[str, Any],
-    restart: tuple[Any, Vector] | None = None,
-    keep: Any = lambda measured: measured,
-) -> Any:
-    """What `keep` makes of the sensors' true values, at each sample, under the logged causes.
+def _start(setup: Setup, signals: Mapping[str, np.ndarray], loaded: bool) -> dict[str, float]:
+    """The measured states are the first readings; the others, those of the nearest equilibrium.
 
-    A fault that is not logged is zero. With `restart`, (flags, readings), the measured states
-    are set to the readings after each flagged sample.
+    A plant with no load has no equilibria to search, and takes them from the scenario's start.
     """
-    plant, model = layout.plant, CanonicalModel(layout.plant, layout.coordinates, parameters)
-    integrator, h = INTEGRATORS[layout.integrator], layout.sample_time / layout.substeps
-    causes = [
-        tuple(signals.get(name, jnp.zeros(layout.steps)) for name in table)
-        for table in (plant.inputs, plant.unknowns, plant.faults)
-    ]
-
-    def step(state: Vector, now: Any) -> tuple[Vector, Any]:
-        held, reset = now
-        named = plant.state_signals(model.coefficients, state)
-        if reset is not None:
-            flag, readings = reset
-            fresh = model.state(model.measured(readings), model.hidden(state))
-            state = tuple(jnp.where(flag, new, old) for new, old in zip(fresh, state, strict=True))
-
-        def substep(_: Any, x: Vector) -> Vector:
-            return integrator(lambda at: plant.derivative(model.coefficients, at, *held), x, h)
-
-        state = lax.fori_loop(0, layout.substeps, substep, state)
-        return state, keep(tuple(named[name] for name in layout.sensors))
-
-    return lax.scan(step, initial, (causes, restart))[1]
+    plant, sensors = setup.layout.plant, responses(setup.layout, signals)
+    c = plant.coefficients(setup.values.nominal)
+    state = setup.values.model_state
+    if loaded and plant.load_range:
+        state = _nearest_equilibrium(setup, signals)
+    input, unknown = (
+        tuple(signals.get(name, (0.0,))[0] for name in table)
+        for table in (plant.inputs, plant.unknowns)
+    )
+    expected = plant.name_signals(c, state, input, unknown, (0.0,) * len(plant.faults))
+    misses = [signals[name][0] - expected[name] for name in sensors]
+    moved = state + reset_gain(setup, sensors) @ np.array(misses)
+    return dict(zip(plant.states, moved.tolist(), strict=True))
 
 
-def _start(setup: Setup, signals: Mapping[str, np.ndarray]) -> Vector:
-    """The measured states are the first readings; the others, those of the nearest equilibrium."""
-    plant, sensors = setup.layout.plant, setup.layout.sensors
-    model = CanonicalModel(plant, setup.layout.coordinates, setup.values.nominal)
-    c, no_fault = model.coefficients, (0.0,) * len(plant.faults)
-    names = [name for name in (*sensors, *plant.unknowns) if name in signals]
+def _nearest_equilibrium(setup: Setup, signals: Mapping[str, np.ndarray]) -> Vector:
+    plant = setup.layout.plant
+    c = plant.coefficients(setup.values.nominal)
+    names = [*responses(setup.layout, signals), *(n for n in plant.unknowns if n in signals)]
 
     def at_rest(load: float) -> np.ndarray:
-        named = plant.name_signals(c, *plant.operating_point(c, load), no_fault)
+        named = signals_at(plant, c, point_at(plant, c, load))
         return np.array([named[name] for name in names])
 
+    assert plant.load_range
     low, high = plant.load_range
     span, first = at_rest(high) - at_rest(low), [signals[name][0] for name in names]
-    weights = np.divide(1, span, out=np.zeros_like(span), where=span != 0)
+    weights = np.divide(1, span, out=np.zeros_like(span), where=np.abs(span) > 1e-12)
     # A log may start a little outside the usual range.
     bounds = (
         max(low - (high - low) / 2, min(low, low / 2)),
@@ -123,6 +121,4 @@ def _start(setup: Setup, signals: Mapping[str, np.ndarray]) -> Vector:
         bounds=bounds,
         options={"xatol": 1e-6 * (high - low)},
     )
-    nearest = plant.operating_point(c, found.x)
-    readings = tuple(signals[name][0] for name in sensors)
-    return tuple(map(float, model.state(model.measured(readings), model.hidden(nearest.state))))
+    return point_at(plant, c, found.x).state

@@ -1,6 +1,6 @@
 """Checks the model and the observer against a log."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jax
@@ -8,14 +8,23 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
+from study.bench.columns import log_signals
 from study.bench.observation import observe
-from study.bench.record import Record, follow_inputs, take_record
+from study.bench.record import Record, take_record
 from study.bench.settings import ValidationSettings
+from study.bench.simulation import (
+    Restarts,
+    follow_inputs,
+    model_parameters,
+    plan_restarts,
+    responses,
+)
+from study.canonical.sensing import linear_sensors
 from study.errors import unknown_name
 from study.maths import Vector
 from study.numerics.compiler import compiled
-from study.plants import find_plant
-from study.simulation.setup import Layout
+from study.plants import OperatingPoint, Plant
+from study.simulation.setup import Layout, Setup
 from study.simulation.trace import as_trace
 from study.sweep.plan import Plan
 from study.sweep.settings import StudySettings
@@ -25,30 +34,65 @@ _NOISE_DEVIATIONS = 3.0
 
 def validate_log(
     settings: StudySettings, wanted: ValidationSettings, log: xr.Dataset
-) -> tuple[Layout, xr.Dataset, dict[str, Any]]:
+) -> tuple[Setup, xr.Dataset, dict[str, Any]]:
     """The log beside the model and the estimates, and the findings. None is "not checked"."""
-    plant = find_plant(settings.plant.name)
     for name in wanted.sensor_bias:
-        if name not in plant.signals:
+        if name not in log_signals(settings):
             raise unknown_name("sensor in validation.sensor_bias", name, settings.sensors)
     biases = {name: bias for name, bias in wanted.sensor_bias.items() if name in log}
     log = log.assign({name: log[name] - bias for name, bias in biases.items()})
-    record = take_record(settings, log, (*settings.sensors, *plant.inputs))
+    record = take_record(settings, log, initial_state=wanted.initial_state)
     layout, notes = record.setup.layout, list(record.notes)
+    plant, alarm = layout.plant, settings.metrics.alarm
 
-    usual = max(settings.scenario.fault.onset - settings.metrics.alarm.armed_before_onset, 0.0)
-    estimates, found = observe(record, usual if wanted.start_up is None else wanted.start_up)
+    start_up = alarm.armed_from if wanted.start_up is None else wanted.start_up
+    if start_up is None:
+        start_up = max(settings.scenario.fault.onset - (alarm.armed_before_onset or 0.0), 0.0)
+    estimates, found = observe(record, start_up)
     trace = as_trace(layout, record.time, {**record.signals, **estimates})
 
-    fits = inside = None
-    if lacking := [name for name in plant.unknowns if name not in record.signals]:
+    fits = inside = horizon = None
+    untold = [name for name in layout.faults.names if name not in record.signals]
+    if lacking := [
+        name for name in {**layout.truth.unknowns, **plant.unknowns} if name not in record.signals
+    ]:
         notes.append(f"The model is not checked: it needs {', '.join(lacking)} from the log.")
     else:
-        if not all(name in record.signals for name in plant.faults):
-            notes.append("The log has no true fault, so the model runs without one.")
-        fits = _compare_model(settings, wanted, record, trace)
+        if untold:
+            which = "fault" if len(untold) == len(layout.faults.names) else ", ".join(untold)
+            notes.append(f"The log has no true {which}, so the model runs without one.")
+        restarts, horizon = plan_restarts(
+            record.setup, record.signals, record.start, wanted.horizon
+        )
+        fits = _compare_model(settings, wanted, record, restarts, trace)
         inside = all(fit["share_inside_spread"] >= wanted.share_inside for fit in fits.values())
-    return layout, trace, {**found, "model_fit": fits, "inside_spread": inside, "notes": notes}
+    return (
+        record.setup,
+        trace,
+        {
+            **found,
+            "initial_state": dict(zip(plant.states, record.start, strict=True)),
+            "hidden_states": _hidden_states(record, wanted.initial_state),
+            "horizon": horizon,
+            "model_fit": fits,
+            "inside_spread": inside,
+            "notes": notes,
+        },
+    )
+
+
+def _hidden_states(record: Record, given: Collection[str]) -> list[str]:
+    """Those whose start is a guess, as no sensor gives it."""
+    layout = record.setup.layout
+    plant, sensors = layout.plant, responses(layout, record.signals)
+    c = plant.coefficients(record.setup.values.nominal)
+    causes = ((0.0,) * len(table) for table in (plant.inputs, plant.unknowns))
+    rows = linear_sensors(plant, c, sensors, [OperatingPoint(record.start, *causes)] * 2)
+    sensing = np.reshape([*rows.values()], (-1, len(plant.states)))
+    seen = np.diag(np.linalg.pinv(sensing) @ sensing) > 1 - 1e-9
+    return [
+        name for name, read in zip(plant.states, seen, strict=True) if not (read or name in given)
+    ]
 
 
 def fit_of(logged: np.ndarray, modelled: np.ndarray) -> dict[str, float]:
@@ -59,19 +103,25 @@ def fit_of(logged: np.ndarray, modelled: np.ndarray) -> dict[str, float]:
 
 
 def _compare_model(
-    settings: StudySettings, wanted: ValidationSettings, record: Record, trace: xr.Dataset
+    settings: StudySettings,
+    wanted: ValidationSettings,
+    record: Record,
+    restarts: Restarts | None,
+    trace: xr.Dataset,
 ) -> dict[str, dict[str, float]]:
     """Adds the model and the spread to the trace."""
-    layout = record.setup.layout
+    layout, values, _ = record.setup
     plan = Plan(settings.changed({"sweep.samples": wanted.samples}))
     knobs = {name: np.full(wanted.samples, knob.value) for name, knob in plan.setup.knobs.items()}
     knobs |= plan.draws
-    parameters = {name: record.setup.knobs[name].value for name in layout.plant.parameters}
+    starts = dict(zip(layout.truth.states, values.initial_state, strict=True))
+    starts |= dict(zip(layout.plant.states, record.start, strict=True))
+    sensors = responses(layout, record.signals)
     modelled, extremes = compiled(_run_units, layout)(
-        parameters, knobs, record.start, record.signals
+        model_parameters(settings, record.setup), knobs, starts, record.signals, restarts
     )
     fits = {}
-    for name, model, (low, high) in zip(layout.sensors, modelled, extremes, strict=True):
+    for name, model, (low, high) in zip(sensors, modelled, extremes, strict=True):
         logged, signal = record.signals[name], layout.plant.signals[name]
         blur = (_NOISE_DEVIATIONS * knobs[f"{name}_noise"] + knobs[f"{name}_quantum"] / 2).max()
         curves = {"model": model, "spread_low": low - blur, "spread_high": high + blur}
@@ -87,16 +137,21 @@ def _run_units(
     layout: Layout,
     parameters: Mapping[str, Any],
     knobs: Mapping[str, Any],
-    start: Vector,
+    starts: Mapping[str, Any],
     signals: Mapping[str, Any],
+    restarts: Restarts | None,
 ) -> tuple[Vector, Any]:
-    """The configured unit's signals; and the lowest and highest reading of all the drawn units."""
+    """The model's signals; and the lowest and highest reading of all the drawn, true units."""
+
+    def follow(plant: Plant, own: Mapping[str, Any], **options: Any) -> Any:
+        start = tuple(starts[name] for name in plant.states)
+        return follow_inputs(layout, plant, own, start, signals, restarts, **options)
 
     def unit(own: Mapping[str, Any]) -> Any:
         def extremes(true: Vector) -> Any:
             readings = [
                 value * (1 + own[f"{name}_gain_error"]) + own[f"{name}_bias"]
-                for name, value in zip(layout.sensors, true, strict=True)
+                for name, value in zip(responses(layout, signals), true, strict=True)
             ]
             # A unit that has diverged is no part of the spread.
             return [
@@ -107,8 +162,7 @@ def _run_units(
                 for reading in readings
             ]
 
-        drawn = {name: own[name] for name in parameters}
-        return follow_inputs(layout, drawn, start, signals, keep=extremes)
+        return follow(layout.truth, {n: own[n] for n in layout.truth.parameters}, keep=extremes)
 
     spread = jax.vmap(unit, out_axes=None, axis_name="unit")(knobs)
-    return follow_inputs(layout, parameters, start, signals), spread
+    return follow(layout.plant, parameters), spread

@@ -15,6 +15,7 @@ from scipy.linalg import LinAlgError, solve_continuous_are
 from study.canonical.coordinates import Coordinates
 from study.canonical.model import CanonicalModel
 from study.canonical.settings import CertifySettings
+from study.errors import InputError
 from study.maths import Matrix
 from study.numerics.compiler import compiled
 from study.plants import Plant
@@ -45,6 +46,10 @@ def certify_conditions(
 ) -> dict[str, Any]:
     """`parameter_gain` is the observer's K, if it has one."""
     plant = model.plant
+    if plant.load_range is None:
+        raise InputError(
+            "the conditions are checked over a range of loads, and this plant has none"
+        )
     low, high = wanted.load_range or plant.load_range
     samples = _sample(model, np.linspace(low, high, wanted.loads), wanted)
     p, q, r = len(model.coordinates.output_transform), len(plant.unknowns), len(plant.faults)

@@ -1,17 +1,16 @@
 """Finds the paper's changes of coordinates, T and T̄, from a plant's own equations."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from study.errors import InputError, unknown_name
-from study.maths import Matrix, Vector, as_matrix
+from study.canonical.bases import completion, span, tidy
+from study.errors import InputError
+from study.maths import Matrix, as_matrix
 from study.plants.base import OperatingPoint, Plant
-from study.plants.jacobian import affine_slopes, effect_matrix, state_jacobian
-
-_RANK_TOLERANCE = 1e-8
+from study.plants.jacobian import effect_matrix, nudged, state_jacobian
 
 
 class Coordinates(NamedTuple):
@@ -22,36 +21,41 @@ class Coordinates(NamedTuple):
     to_state: Matrix
 
 
-def find_coordinates(plant: Plant, c: Any, sensors: Sequence[str]) -> Coordinates:
-    """Coordinates in which θ and f each drive measured channels of their own."""
+def find_coordinates(
+    plant: Plant, c: Any, sensors: Mapping[str, np.ndarray], points: Sequence[OperatingPoint]
+) -> Coordinates:
+    """Coordinates in which θ and f each drive measured channels of their own.
+
+    `sensors` holds the rows of C, and `points` are where the plant usually works.
+    """
     q, r = len(plant.unknowns), len(plant.faults)
     if len(sensors) < q + r:
         raise InputError(
-            f"{len(sensors)} sensor(s) cannot tell {q} unknown parameter(s) and {r} fault(s) "
-            f"apart: at least {q + r} are needed"
+            f"{len(sensors)} sensor(s) of the form C x cannot tell {q} unknown parameter(s) and "
+            f"{r} fault(s) apart: at least {q + r} are needed"
         )
-    points = _probe_points(plant, c)
-    sensing = sensing_matrix(plant, c, sensors, points)
+    _check_affine(plant, c, points)
+    points, sensing = _off_equilibrium(points), np.array(list(sensors.values()))
     effects = [effect_matrix(plant, c, point) for point in points]
-    fault_span = _span([effect[:, q:] for effect in effects])
-    unknown_seen = _span([sensing @ effect[:, :q] for effect in effects])
-    fault_seen = _span([sensing @ fault_span])
+    fault_span = span([effect[:, q:] for effect in effects])
+    unknown_seen = span([sensing @ effect[:, :q] for effect in effects])
+    fault_seen = span([sensing @ fault_span])
     seen = np.hstack([unknown_seen, fault_seen])
 
     if fault_seen.shape[1] < fault_span.shape[1]:
         raise InputError(
             "the matching assumption fails: a fault acts on a state that no sensor measures"
         )
-    if (unknown_seen.shape[1], fault_seen.shape[1], _span([seen]).shape[1]) != (q, r, q + r):
+    if (unknown_seen.shape[1], fault_seen.shape[1], span([seen]).shape[1]) != (q, r, q + r):
         raise InputError(
             "the rank assumption fails: the unknown parameters and the faults do not each move "
             f"the sensors ({', '.join(sensors)}) in fixed directions of their own"
         )
 
-    output_transform = np.linalg.inv(np.hstack([seen, _completion(seen)]))
+    output_transform = np.linalg.inv(np.hstack([seen, completion(seen)]))
     if plant.T_bar is not None:
         output_transform = _check_output_transform(plant.T_bar, unknown_seen, fault_seen)
-    unmeasured = _completion(sensing.T).T
+    unmeasured = completion(sensing.T).T
     # N = [−H I], with the least H that keeps the faults out of z2.
     hidden = unmeasured - unmeasured @ fault_span @ np.linalg.pinv(sensing @ fault_span) @ sensing
     if plant.T is not None:
@@ -61,8 +65,43 @@ def find_coordinates(plant: Plant, c: Any, sensors: Sequence[str]) -> Coordinate
         jacobian = state_jacobian(plant, c, points[len(points) // 2])
         free = [row for row in range(len(sensors)) if not q <= row < q + r and plant.T is None]
         from_state = _stabilise(from_state, jacobian, len(sensors), free)
+    return _coordinates(output_transform, from_state)
+
+
+def sensor_coordinates(plant: Plant, sensors: Mapping[str, np.ndarray]) -> Coordinates:
+    """z_y = y, and z2 is states that no sensor gives. These exist for any plant."""
+    sensing = np.reshape(list(sensors.values()), (len(sensors), len(plant.states)))
+    return _coordinates(np.eye(len(sensors)), np.vstack([sensing, completion(sensing.T).T]))
+
+
+def _coordinates(output_transform: np.ndarray, from_state: np.ndarray) -> Coordinates:
     matrices = output_transform, from_state, np.linalg.inv(from_state)
-    return Coordinates(*(as_matrix(_tidy(matrix)) for matrix in matrices))
+    return Coordinates(*(as_matrix(tidy(matrix)) for matrix in matrices))
+
+
+def _off_equilibrium(points: Sequence[OperatingPoint]) -> list[OperatingPoint]:
+    """So that no term vanishes by chance."""
+    random = np.random.default_rng(0)
+    return [
+        point._replace(state=tuple(point.state * random.uniform(0.99, 1.01, len(point.state))))
+        for point in points
+    ]
+
+
+def _check_affine(plant: Plant, c: Any, points: Sequence[OperatingPoint]) -> None:
+    """Away from the equilibria too: there a fault that scales the inertia has no effect at all."""
+    q, random = len(plant.unknowns), np.random.default_rng(0)
+    causes = np.linspace(0.3, 0.7, q + len(plant.faults))
+    for point in (nudged(point, random) for point in points):
+        with np.errstate(all="ignore"):
+            effects = effect_matrix(plant, c, point)
+            without, under = (
+                np.array(plant.derivative(c, *point[:2], tuple(at[:q]), tuple(at[q:])), dtype=float)
+                for at in (0 * causes, causes)
+            )
+            allowed = 1e-6 * np.abs(effects) @ causes + 1e-9 * np.abs(without)
+            if not (np.abs(under - without - effects @ causes) <= allowed).all():
+                raise InputError("the equations are not affine in θ and the faults")
 
 
 def _stabilise(from_state: np.ndarray, jacobian: np.ndarray, p: int, free: list[int]) -> np.ndarray:
@@ -115,65 +154,3 @@ def _invertible(name: str, given: Any, size: int) -> np.ndarray:
     if not square or np.linalg.matrix_rank(given) < size:
         raise InputError(f"{name} must be {size} by {size}, and invertible")
     return np.array(given, dtype=float)
-
-
-def sensing_matrix(
-    plant: Plant, c: Any, sensors: Sequence[str], points: Sequence[OperatingPoint]
-) -> np.ndarray:
-    """C in y = C x."""
-    for name in sensors:
-        if name not in plant.states and name not in plant.outputs:
-            raise unknown_name("sensor", name, [*plant.states, *plant.outputs])
-
-    def measure(state: Vector) -> Vector:
-        signals = plant.state_signals(c, state)
-        return tuple(signals[name] for name in sensors)
-
-    sensing = _tidy(affine_slopes(measure, len(plant.states)))
-    for point in points:
-        linear = np.isclose(sensing @ point.state, measure(point.state), rtol=1e-9)
-        if not linear.all():
-            raise InputError(f"sensor '{sensors[int(linear.argmin())]}' is not of the form C x")
-    if _span([sensing.T]).shape[1] < len(sensors):
-        raise InputError("one sensor repeats what the others measure: C needs full row rank")
-    return sensing
-
-
-def _probe_points(plant: Plant, c: Any) -> list[OperatingPoint]:
-    """Points near the equilibria, but off them so that no term vanishes by chance."""
-    random = np.random.default_rng(0)
-    points = [plant.operating_point(c, load) for load in np.linspace(*plant.load_range, 5)]
-    return [
-        point._replace(state=tuple(point.state * random.uniform(0.99, 1.01, len(point.state))))
-        for point in points
-    ]
-
-
-def _span(blocks: Sequence[np.ndarray]) -> np.ndarray:
-    """A basis of the blocks' columns, in reduced echelon form: unit vectors where they will do."""
-    basis: dict[int, np.ndarray] = {}
-    for column in np.hstack(blocks).T:
-        rest = column - sum(column[pivot] * vector for pivot, vector in basis.items())
-        if np.abs(rest).max() > _RANK_TOLERANCE * np.abs(column).max():
-            pivot = int(np.abs(rest).argmax())
-            rest = rest / rest[pivot]
-            basis = {at: vector - vector[pivot] * rest for at, vector in basis.items()}
-            basis[pivot] = rest
-    return np.array([basis[pivot] for pivot in sorted(basis)]).reshape(-1, len(blocks[0])).T
-
-
-def _completion(basis: np.ndarray) -> np.ndarray:
-    """Unit vectors that complete a basis, as columns."""
-    size, rank = basis.shape
-    for unit in np.eye(size):
-        longer = np.column_stack([basis, unit])
-        if _span([longer]).shape[1] == longer.shape[1]:
-            basis = longer
-    return basis[:, rank:]
-
-
-def _tidy(matrix: np.ndarray) -> np.ndarray:
-    """Turns rounding residue into the exact zeros and ones that cost nothing in a step."""
-    whole = np.round(matrix)
-    scale = np.abs(matrix).max(axis=1, keepdims=True)
-    return np.where(np.abs(matrix - whole) < 1e-13 * scale, whole, matrix) + 0.0

@@ -1,4 +1,4 @@
-"""The nominal plant in canonical form: all that an observer may know of it.
+"""The nominal plant in canonical form, for the observers that ask for it.
 
     z_y1' = W1 + Φ1 θ        z_y2' = W2 + Φ2 f        z_y3' = W3        z2' = G + φ2 θ
 
@@ -24,12 +24,16 @@ class Terms(NamedTuple):
 
 class CanonicalModel:
     def __init__(
-        self, plant: Plant, coordinates: Coordinates, parameters: Mapping[str, Scalar]
+        self,
+        plant: Plant,
+        coordinates: Coordinates,
+        parameters: Mapping[str, Scalar],
+        coefficients: Any = None,
     ) -> None:
         self.plant = plant
         self.coordinates = coordinates
         self.parameters = parameters
-        self.coefficients = plant.coefficients(parameters)
+        self.coefficients = plant.coefficients(parameters) if coefficients is None else coefficients
         self.unknown_count = len(plant.unknowns)
         self.fault_count = len(plant.faults)
         self.unknown_channels = slice(0, self.unknown_count)

@@ -17,10 +17,13 @@ from study.cli.overrides import for_hydra, quote
 from study.commands.common.config import Config
 from study.errors import InputError
 from study.files import shipped
+from study.plants.matrix_files import matrices_of
+from study.simulation.settings import PARTS
 
 Folder: TypeAlias = str | os.PathLike[str]
 
 CONF = shipped("conf")
+_SHIPPED_EXPERIMENTS = [path.stem for path in CONF.glob("experiment/*.yaml")]
 
 
 def configure(
@@ -29,7 +32,12 @@ def configure(
     """The config that the command line would give for the same overrides.
 
     >>> configure("sweep.samples=128", observer="paper", out="outputs/first")
+
+    `plant` may also be a continuous `StateSpace` of python-control or SciPy.
     """
+    if hasattr(system := keys.get("plant"), "A"):
+        keys |= {"plant": "linear"}
+        overrides = (f"plant.matrices={_as_override(matrices_of(system))}", *overrides)
     typed = [*overrides, *(f"{key}={_as_override(value)}" for key, value in keys.items())]
     arguments = [for_hydra(override) for override in typed]
     folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
@@ -55,10 +63,14 @@ def to_config(raw: DictConfig, hydra: Any) -> Config:
     own = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
     values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     folders = [Path(s.path) for s in hydra.runtime.config_sources if s.schema == "file"]
-    for group in ("plant", "observer"):
+    for group in PARTS:
         _locate_own_file(values.get(group), group, folders)
+    _locate_data(values, folders)
     choices = (hydra.runtime.choices.get(group) for group in ("plant", "observer", "sweep"))
-    values.setdefault("label", "-".join(Path(choice).name for choice in choices if choice))
+    label = "-".join(Path(choice).name for choice in choices if choice)
+    if (experiment := hydra.runtime.choices.get("experiment")) in _SHIPPED_EXPERIMENTS:
+        label += f"-{experiment}"
+    values.setdefault("label", label)
     values["origin"] = {
         "overrides": [override.removeprefix("++") for override in hydra.overrides.task],
         "folders": [folder for folder in folders if folder != CONF],
@@ -97,13 +109,29 @@ def _locate_own_file(section: Any, group: str, config_folders: list[Path]) -> No
     name = section.get("name") if isinstance(section, Mapping) else None
     file, _, attribute = str(name).rpartition(":")
     if file.endswith(".py"):
-        places = [place for folder in config_folders for place in (folder / group, folder)]
-        paths = [place / Path(file).expanduser() for place in (*places, Path())]
-        found = next((path for path in paths if path.is_file()), paths[-1])
-        section["name"] = f"{found.resolve()}:{attribute}"
+        section["name"] = f"{_found(file, group, config_folders).resolve()}:{attribute}"
+
+
+def _locate_data(values: dict[str, Any], config_folders: list[Path]) -> None:
+    """A file of matrices or a table that is not here is looked for as a Python file is."""
+    for group, key in ("plant", "file"), ("scenario", "table"):
+        sections = [values.get(group)]
+        for section in sections:
+            if isinstance(section, dict):
+                sections += section.values()
+                if isinstance(file := section.get(key), str) and not Path(file).is_file():
+                    section[key] = str(_found(file, group, config_folders))
+
+
+def _found(file: str, group: str, config_folders: list[Path]) -> Path:
+    places = [folder / place for folder in config_folders for place in (group, "plant", "")]
+    paths = [place / Path(file).expanduser() for place in (*places, Path())]
+    return next((path for path in paths if path.is_file()), paths[-1])
 
 
 def _as_override(value: Any) -> str:
     if isinstance(value, list | tuple):
         return f"[{','.join(map(_as_override, value))}]"
+    if isinstance(value, Mapping):
+        return f"{{{','.join(f'{key}:{_as_override(entry)}' for key, entry in value.items())}}}"
     return "null" if value is None else str(value)

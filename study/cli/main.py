@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 COMMANDS = {
     "run": "the Monte Carlo study; the same command again resumes it",
     "simulate": "one run with every signal; nominal and noise-free unless told",
-    "replay": "one stored run again: results=DIR sample=I magnitude=M seed=S",
+    "replay": "one stored run again: results=DIR sample=I [case=C] magnitude=M seed=S",
     "report": "a report on one study, or a comparison of several: results=DIR",
     "export": "a study as CSV, Parquet, netCDF or MAT: results=DIR format=csv",
     "sensitivity": "why it fails: Sobol indices",

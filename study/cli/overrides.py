@@ -4,7 +4,8 @@ import re
 from pathlib import Path
 
 PATH_KEYS = frozenset(
-    {"out", "log", "results", "scenario.load.table", "cluster.scheduler_file", "plant.name"}
+    {"out", "log", "results", "cluster.scheduler_file", "plant.matrices.file"}
+    | {f"{part}.name" for part in ("plant", "truth", "controller")}
 )
 _TEXT_KEYS = frozenset({"cluster.walltime", "bench.read.decimal", "bench.read.delimiter"})
 _ASSIGNMENT = re.compile(r"(\+{0,2})([A-Za-z_][\w.]*)=(.*)", re.DOTALL)
@@ -17,11 +18,13 @@ def for_hydra(override: str, multirun: bool = False) -> str:
         return override
     prefix, key, value = found.groups()
     already_meant = value == "null" or (len(value) > 1 and value[0] == value[-1] in "'\"")
-    if key in PATH_KEYS and not already_meant:
+    if key in ("truth", "controller") and ":" in value:
+        key += ".name"  # the user's own code, which needs no file in a group
+    if (key in PATH_KEYS or re.fullmatch(r"scenario\..*\.table", key)) and not already_meant:
         value = _quote_paths(key, value, multirun)
     elif key in _TEXT_KEYS and not already_meant:
         value = quote(value)
-    return f"{'++' if '.' in key or key in PATH_KEYS else prefix}{key}={value}"
+    return f"{'++' if '.' in key or key in (*PATH_KEYS, 'faults', 'case') else prefix}{key}={value}"
 
 
 def quote(text: str) -> str:

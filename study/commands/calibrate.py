@@ -10,12 +10,14 @@ from study.commands.common.preflight import preflight
 from study.commands.ingest import read_signals
 from study.logs.ingestion import name_of
 from study.report.bench_pages import calibration_page
-from study.report.words import Unit
 from study.simulation.setup import prepare
+from study.words import Unit
 
 _CALIBRATED = "plant/calibrated.yaml"
 _PLANT_SPREADS = (
     "magnitudes",
+    "cases",
+    "factors",
     "tolerances",
     "offsets",
     "drifts",
@@ -32,7 +34,8 @@ def calibrate(config: Config) -> Outcome:
     logs = [read_signals(config, path) for path in config.log]
     traces, found = calibrate_logs(config, config.calibration, logs, config.statistics.confidence)
     setup = prepare(config)
-    quantities = {**setup.layout.plant.signals, **{n: k.quantity for n, k in setup.knobs.items()}}
+    quantities = {name: knob.quantity for name, knob in setup.knobs.items()}
+    quantities |= {**setup.layout.plant.signals, **setup.layout.plant.parameters}
     units = {name: Unit.of(quantity.attributes) for name, quantity in quantities.items()}
     with claim(config.folder("calibrate"), "calibrate", (_CALIBRATED,)) as folder:
         found |= {
@@ -55,6 +58,8 @@ def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
         key: getattr(config, key).plain()
         for key in ("plant", "scenario", "metrics", "validation", "calibration")
     }
+    whole = config.plain()
+    values |= {key: whole[key] for key in ("truth", "controller", "faults")}
     fitted = {name: fit["value"] for name, fit in found["parameters"].items()}
     values["plant"]["parameters"] |= fitted
     values["plant"] |= {"gains": config.plant.gains, "spare_sensors": config.plant.spare_sensors}

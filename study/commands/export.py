@@ -13,7 +13,6 @@ from study.commands.common.preflight import preflight
 from study.errors import missing_extra
 from study.files import replacing, write_json
 from study.simulation.metrics import Status
-from study.sweep.layout import RUN_DIMENSIONS
 from study.sweep.results import find_store, open_results
 
 
@@ -47,9 +46,13 @@ def export(config: Config) -> Outcome:
 
 
 def _table(results: xr.Dataset) -> Any:
-    table = results.to_dataframe(dim_order=RUN_DIMENSIONS).reset_index()
+    dimensions = results["status"].dims
+    table = results.to_dataframe(dim_order=dimensions).reset_index()
+    if "diagnosis" in results:
+        names = results["diagnosis"].attrs["flag_meanings"].split()
+        table["diagnosis"] = table["diagnosis"].map(dict(enumerate(names)))
     table["status"] = np.array([status.name.lower() for status in Status])[table["status"]]
-    first = [*RUN_DIMENSIONS, "status", "passed"]
+    first = [*dimensions, "status", "passed"]
     return table[[*first, *(name for name in table if name not in first)]]
 
 
@@ -58,7 +61,10 @@ def _write_mat(results: xr.Dataset, path: Path) -> None:
 
     arrays: dict[str, Any] = {str(name): v.values for name, v in results.variables.items()}
     units = {name: results[name].attrs["units"] for name in arrays}
-    about = {"units": units, "attributes": results.attrs, "dimensions": ", ".join(RUN_DIMENSIONS)}
+    dimensions = ", ".join(map(str, results["status"].dims))
+    about = {"units": units, "attributes": results.attrs, "dimensions": dimensions}
+    if "diagnosis" in results:
+        about["diagnosis_meanings"] = results["diagnosis"].attrs["flag_meanings"]
     savemat(path, arrays | about, long_field_names=True, do_compression=True, oned_as="column")
 
 

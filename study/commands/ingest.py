@@ -5,12 +5,12 @@ from pathlib import Path
 import xarray as xr
 
 from study import provenance
+from study.bench.columns import log_signals
 from study.commands.common.config import Config
 from study.commands.common.outcome import Outcome, claim
 from study.commands.common.preflight import preflight
 from study.files import write_zarr
 from study.logs.ingestion import ingest_log, name_of
-from study.plants import find_plant
 
 
 def ingest(config: Config) -> Outcome:
@@ -36,4 +36,4 @@ def ingest(config: Config) -> Outcome:
 
 
 def read_signals(config: Config, path: Path) -> xr.Dataset:
-    return ingest_log(path, config.bench, find_plant(config.plant.name).signals, config.sensors)
+    return ingest_log(path, config.bench, log_signals(config), config.sensors)

@@ -41,7 +41,7 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
         scale["at_search_limit"] = scale["scale"] == wanted.largest_scale
         unit, worst_sampled = margins.worst_unit(plan, wanted.metric, evaluator)
         worst = _store_worst(folder / _WORST_UNIT, Plan(unit), pool, wanted.metric)
-        fault = margins.smallest_fault(smaller, wanted, evaluator)
+        fault = None if config.faults else margins.smallest_fault(smaller, wanted, evaluator)
         summary = {
             "wanted": wanted.plain(),
             "search_samples": smaller.sweep.samples,

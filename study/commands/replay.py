@@ -14,7 +14,7 @@ from study.commands.common.outcome import (
 )
 from study.commands.common.preflight import preflight
 from study.commands.simulate import publish_trace
-from study.errors import InputError
+from study.errors import InputError, unknown_name
 from study.simulation.metrics import Status
 from study.sweep.compute import retrace
 from study.sweep.plan import Plan
@@ -30,13 +30,15 @@ def replay(config: Config) -> Outcome:
     place = _find_run(config, results)
     stored = results.isel(place)
     where = {name: stored[name].item() for name in place}
-    name = "sample={sample},magnitude={magnitude:g},seed={seed}".format(**where)
+    name = ",".join(
+        f"{key}={at:g}" if key == "magnitude" else f"{key}={at}" for key, at in where.items()
+    )
     folder = config.out or store.parent / "replays" / name
     check_folder(folder, "replay")
 
     settings = settings_of(results)
     plan = Plan(settings, {name: results[name].values for name in drawn_in(results)})
-    trace, metrics = retrace(plan, *place.values())
+    trace, metrics = retrace(plan, **place)
     same = all(
         np.isclose(value, stored[name], rtol=1e-9, atol=0, equal_nan=True)
         for name, value in metrics.items()
@@ -52,7 +54,7 @@ def replay(config: Config) -> Outcome:
     note = "The metrics equal the stored ones." if same else _why_different(plan, results)
     notes = [f"Replay of {name}. {note if ran else 'The study has not run it yet.'}"]
     with claim(folder, "replay"):
-        return publish_trace("replay", folder, settings, plan.setup.layout, trace, summary, notes)
+        return publish_trace("replay", folder, settings, plan.setup, trace, summary, notes)
 
 
 def _find_run(config: Config, results: xr.Dataset) -> dict[str, int]:
@@ -60,12 +62,21 @@ def _find_run(config: Config, results: xr.Dataset) -> dict[str, int]:
     for name, index in ("sample", config.sample), ("seed", config.seed):
         if index >= results.sizes[name]:
             raise InputError(f"{name}={index}: the study has 0 to {results.sizes[name] - 1}")
+    cases = results["case"].values.tolist() if "case" in results.dims else []
+    if cases and config.case is None:
+        raise InputError(f"`study replay` needs case=, one of {', '.join(cases)}")
+    if config.case is not None and config.case not in cases:
+        raise unknown_name("case", config.case, cases)
     sizes = results["magnitude"].values
-    if not (close := np.isclose(sizes, config.magnitude or 0.0, rtol=1e-9, atol=0)).any():
+    magnitude = sizes[0] if config.magnitude is None and len(sizes) == 1 else config.magnitude
+    if magnitude is None:
+        raise InputError("`study replay` needs magnitude=…")
+    if not (close := np.isclose(sizes, magnitude, rtol=1e-9, atol=0)).any():
         known = ", ".join(map(repr, sizes.tolist()))
         unit = results["magnitude"].attrs["units"]
-        raise InputError(f"magnitude={config.magnitude:g}: the study has {known} (in {unit})")
-    return {"sample": config.sample, "magnitude": int(close.argmax()), "seed": config.seed}
+        raise InputError(f"magnitude={magnitude:g}: the study has {known} (in {unit})")
+    case = {"case": cases.index(config.case)} if cases else {}
+    return {"sample": config.sample, **case, "magnitude": int(close.argmax()), "seed": config.seed}
 
 
 def _why_different(plan: Plan, results: xr.Dataset) -> str:

@@ -14,7 +14,7 @@ from study.commands.common.preflight import preflight
 from study.commands.run import summarise_study
 from study.errors import InputError
 from study.report.comparison_page import Entry, comparison_page
-from study.report.decision_pages import PAGES
+from study.report.decision_pages import PAGES, decision_page
 from study.report.page import Page
 from study.report.study_page import study_page
 from study.sweep.results import open_results, settings_of
@@ -44,7 +44,7 @@ def write_report(config: Config) -> Outcome:
     check_folder(folder, "report")
 
     entries = [_entry(config, *named) for named in zip(_labels(studies), studies, strict=True)]
-    parts = [PAGES[stored["command"]](stored) for stored in decisions.values()]
+    parts = [decision_page(stored["command"], stored) for stored in decisions.values()]
     page, summary = _page_of(config, entries) if entries else (parts.pop(0), {"simulated": True})
     page = replace(page, sections=[*page.sections, *(s for part in parts for s in part.as_part())])
     summary = {**summary, "analyses": {str(path): stored for path, stored in decisions.items()}}
@@ -85,7 +85,8 @@ def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, Mapping[str, A
 def _conditions(entry: Entry) -> tuple[Any, ...]:
     """What must be equal for a difference to be the observer's doing."""
     settings = settings_of(entry.results)
-    return settings.plant, settings.scenario, settings.sweep, settings.mismatch
+    parts = "plant truth controller scenario faults sweep mismatch"
+    return tuple(getattr(settings, part) for part in parts.split())
 
 
 def _outputs_in(path: Path) -> list[Path]:

@@ -16,7 +16,7 @@ from study.commands.common.config import Config
 from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
 from study.commands.common.preflight import preflight
 from study.report.study_page import study_page
-from study.sweep.layout import variables
+from study.sweep.layout import RUN_DIMENSIONS, variables
 from study.sweep.plan import Plan
 from study.sweep.results import open_results
 from study.sweep.runner import Effort, complete
@@ -57,14 +57,14 @@ def report_study(
 
 
 def summarise_study(config: Config, source: Path, results: xr.Dataset) -> dict[str, Any]:
-    summary = summarise(results, config.statistics)
+    summary = summarise(results, config.statistics, config.require_pass_rate)
     for worst in summary["worst_runs"]:
         worst["replay"] = replay_command(source, worst)
     return summary
 
 
 def replay_command(folder: Path, run: dict[str, Any]) -> str:
-    place = [f"{key}={run[key]!r}" for key in ("sample", "magnitude", "seed")]
+    place = [f"{key}={run[key]}" for key in RUN_DIMENSIONS if key in run]
     return shlex.join(["study", "replay", f"results={folder}", *place])
 
 
@@ -86,11 +86,13 @@ def _dry_run(config: Config, plan: Plan) -> Outcome:
     seconds = compiling + a_batch * math.ceil(plan.batches / workers)
     lines = [
         f"Dry run: nothing is written to {config.folder('run')}.",
-        f"{sweep.runs:,} runs ({' × '.join(f'{n:,}' for n in sweep.shape)}: samples, magnitudes, "
-        f"seeds) of {plan.setup.layout.steps:,} steps, in {plan.batches:,} batches.",
+        f"{sweep.runs:,} runs ({' × '.join(f'{n:,}' for n in sweep.shape)}: "
+        f"{'s, '.join(sweep.sizes)}s) "
+        f"of {plan.setup.layout.steps:,} steps, in {plan.batches:,} batches.",
         f"Disk: about {size / 1e6:,.1f} MB before compression, in {files:,} files.",
         f"Estimated time: {tqdm.format_interval(seconds)} on {workers} worker(s) as fast as this "
         f"machine ({a_batch:.2g} s a batch), without start-up or any wait in a queue.",
+        *(caveat.text for caveat in plan.caveats),
         *(["Job script:", script] if script else []),
     ]
     summary = {"runs": sweep.runs, "batches": plan.batches, "bytes": size, "seconds": seconds}

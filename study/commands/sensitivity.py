@@ -1,6 +1,6 @@
 """`study sensitivity`."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from study.analysis.sensitivity import saltelli_study, sobol_indices
 from study.cluster.pool import Pool
@@ -9,6 +9,8 @@ from study.commands.common.deciding import known_metric, publish_decision
 from study.commands.common.outcome import Outcome, claim
 from study.commands.common.preflight import preflight
 from study.commands.run import sweep_into
+from study.simulation.cases import choose_case
+from study.simulation.setup import prepare
 from study.sweep.plan import Plan
 from study.sweep.results import open_results
 
@@ -17,10 +19,14 @@ if TYPE_CHECKING:
 
 
 def sensitivity(config: Config, client: "Client | None" = None) -> Outcome:
-    """First-order and total Sobol indices of one metric, at one magnitude. It resumes."""
+    """First-order and total Sobol indices of one metric, at one case and magnitude. It resumes."""
     preflight("sensitivity", config)
     size = config.scenario.fault.magnitude if config.magnitude is None else config.magnitude
-    plan = Plan(saltelli_study(config, size))
+    cases: dict[str, Any] = {}
+    if config.faults:
+        name, case = choose_case(config, prepare(config).layout, config.sweep.cases, config.case)
+        cases, size = {name: case}, 1.0 if config.magnitude is None else config.magnitude
+    plan = Plan(saltelli_study(config, size, cases))
     metric = known_metric(plan, config.sensitivity.metric)
     with claim(config.folder("sensitivity"), "sensitivity") as folder:
         with Pool(config.cluster, folder, client) as pool:
@@ -28,4 +34,5 @@ def sensitivity(config: Config, client: "Client | None" = None) -> Outcome:
         results = open_results(folder)
         found = sobol_indices(results, metric, config.statistics.confidence)
         summary = {"runs": plan.sweep.runs, "magnitude": size, **found, **effort._asdict()}
+        summary |= {"case": name} if cases else {}
         return publish_decision(folder, "sensitivity", plan, summary, results)

@@ -7,6 +7,9 @@ import numpy as np
 import xarray as xr
 
 from study import provenance
+from study.analysis.diagnosis import diagnosis_of
+from study.analysis.verdict import judge_run
+from study.bench.columns import column_of
 from study.commands.common.config import Config
 from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
 from study.commands.common.preflight import preflight
@@ -14,8 +17,10 @@ from study.files import replacing, write_zarr
 from study.logs.log import SIMULATED_TITLE
 from study.report.trace_page import trace_page
 from study.simulation.batch import Batch
+from study.simulation.cases import choose_case, sizes_in
+from study.simulation.caveats import find_caveats
 from study.simulation.settings import RunSettings
-from study.simulation.setup import Layout, prepare
+from study.simulation.setup import Layout, Setup, prepare
 from study.simulation.trace import trace_run
 
 
@@ -23,24 +28,30 @@ def simulate(config: Config) -> Outcome:
     """One run with every signal: nominal and noise-free, unless the config says otherwise."""
     preflight("simulate", config)
     setup = prepare(config)
-    batch = Batch(config.sweep.root_seed, [0], [config.seed], [config.scenario.fault.magnitude], {})
+    summary: dict[str, Any] = {"seed": config.seed, "root_seed": config.sweep.root_seed}
+    sizes: Any = config.scenario.fault.magnitude
+    notes = []
+    if config.faults:
+        name, case = choose_case(config, setup.layout, config.sweep.cases, config.case)
+        sizes, summary = sizes_in(setup.layout, case), summary | {"case": name}
+        notes.append(f"The case is {name}; case= chooses another.")
+    batch = Batch(config.sweep.root_seed, [0], [config.seed], [sizes], {})
     trace, metrics = trace_run(config, setup, batch)
     with claim(config.folder("simulate"), "simulate") as folder:
-        notes = []
         if config.write_log:
             _write_log(folder / "log.csv", setup.layout, trace)
             notes.append(f"Simulated log: {folder / 'log.csv'}")
         else:
             (folder / "log.csv").unlink(missing_ok=True)  # it would pass for this run's
-        summary = {"metrics": metrics, "seed": config.seed, "root_seed": config.sweep.root_seed}
-        return publish_trace("simulate", folder, config, setup.layout, trace, summary, notes)
+        summary["metrics"] = metrics
+        return publish_trace("simulate", folder, config, setup, trace, summary, notes)
 
 
 def publish_trace(
     command: str,
     folder: Path,
     settings: RunSettings,
-    layout: Layout,
+    setup: Setup,
     trace: xr.Dataset,
     summary: dict[str, Any],
     notes: list[str],
@@ -49,18 +60,27 @@ def publish_trace(
     trace.attrs = {"title": "Simulated run", **provenance.stamp(values)}
     write_zarr(folder / "trace.zarr", trace)
     write_config(folder / CONFIG, values)
-    page = trace_page(settings, layout, trace, summary["metrics"], notes)
-    return publish(folder, command, page, {"simulated": True, **summary}, trace)
+    caveats = find_caveats(settings, setup)
+    verdict = judge_run(settings, setup.layout.metrics, summary["metrics"], caveats)
+    summary = {
+        "simulated": True,
+        **verdict._asdict(),
+        "diagnosis": diagnosis_of(setup, trace),
+        **summary,
+    }
+    page = trace_page(settings, setup.layout, trace, summary, notes)
+    return publish(folder, command, page, summary, trace)
 
 
 def _write_log(path: Path, layout: Layout, trace: xr.Dataset) -> None:
     """What a well-equipped rig would record: the readings, the inputs, and the true causes."""
-    plant = layout.plant
-    sources = {name: f"{name}_reading" for name in layout.sensors}
-    sources |= {name: name for name in (*plant.inputs, *plant.unknowns, *plant.faults)}
+    sources = {column_of(layout, name): f"{name}_reading" for name in layout.sensors}
+    causes = (*layout.truth.inputs, *layout.truth.unknowns, *layout.faults.names)
+    sources |= {name: name for name in causes if name not in sources}
     columns = {"time": "time", **sources}
     header = ",".join(f"{name} [{trace[at].attrs['units']}]" for name, at in columns.items())
     table = np.column_stack([trace[at] for at in columns.values()])
     with replacing(path) as draft:
         top = f"{SIMULATED_TITLE}\n{header}"
-        np.savetxt(draft, table, "%.12g", ",", header=top, comments="", encoding="utf-8")
+        digits = ["%.12g", *["%.17g"] * len(sources)]  # the observer then gets the same numbers
+        np.savetxt(draft, table, digits, ",", header=top, comments="", encoding="utf-8")

@@ -1,6 +1,8 @@
 """`study validate`."""
 
 from study import provenance
+from study.analysis.diagnosis import diagnosis_of
+from study.analysis.verdict import judge_run
 from study.bench.validation import validate_log
 from study.commands.common.config import Config
 from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
@@ -9,7 +11,8 @@ from study.commands.ingest import read_signals
 from study.files import write_zarr
 from study.logs.ingestion import name_of
 from study.report.bench_pages import validation_page
-from study.report.trace_page import unmet_requirements
+from study.simulation.caveats import model_caveats
+from study.simulation.metrics import requirements_of
 from study.simulation.settings import RunSettings
 
 
@@ -18,14 +21,20 @@ def validate(config: Config) -> Outcome:
     preflight("validate", config)
     assert config.log
     log = read_signals(config, config.log[0])
-    layout, trace, found = validate_log(config, config.validation, log)
-    required = [name for name, limit in config.metrics.requirements.items() if limit is not None]
-    not_checked = [name for name in required if name not in found["metrics"]]
-    unmet = unmet_requirements(config, layout.metrics, found["metrics"])
-    passed = False if unmet else None if not_checked else True
+    setup, trace, found = validate_log(config, config.validation, log)
+    layout = setup.layout
+    required = requirements_of(config, layout.metrics)
+    verdict = judge_run(config, layout.metrics, found["metrics"], model_caveats(config, setup))
+    passed = {"pass": True, "fail": False}.get(verdict.verdict)
     if passed is not None:
         found["metrics"]["passed"] = float(passed)
-    found |= {"log": log.attrs["source"], "passed": passed, "not_checked": not_checked}
+    found |= {
+        **verdict._asdict(),
+        "diagnosis": diagnosis_of(setup, trace),
+        "log": log.attrs["source"],
+        "passed": passed,
+        "not_checked": [name for name in required if name not in found["metrics"]],
+    }
     found["simulated"] = bool(log.attrs["simulated"])
     page = validation_page(config, layout, trace, found | {"log": name_of(log)})
     values = config.plain(RunSettings) | {

@@ -5,7 +5,7 @@ array of its own along the batch, which is the layout that a CPU vectorises best
 imports JAX until it is handed a JAX value, so configs can be checked without it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add as _add
 from types import ModuleType
@@ -35,6 +35,24 @@ def power(base: Scalar, exponent: Scalar) -> Scalar:
     from study.numerics.power import vector_power
 
     return vector_power(base, exponent)
+
+
+def once(value: Scalar) -> Scalar:
+    """Marks a result that much else depends on, so that XLA works it out only once."""
+    if namespace(value) is np:
+        return value
+    from study.numerics.compiler import computed_once
+
+    return computed_once(value)
+
+
+def repeat(count: int, body: Callable[[Any], Any], carry: Any, xp: ModuleType) -> Any:
+    """`body` applied `count` times; in JAX as a loop, so that it is compiled once."""
+    if xp is np or count == 1:
+        return reduce(lambda now, _: body(now), range(count), carry)
+    from jax import lax
+
+    return lax.fori_loop(0, count, lambda _, now: body(now), carry)
 
 
 def add(*vectors: Vector) -> Vector:

@@ -1,7 +1,7 @@
-"""Pure `init` / `step` pairs on the canonical form; one method a file."""
+"""Pure `init` / `step` pairs; one method a file."""
 
 from study import plugins
-from study.observers.base import Estimate, Observer, Reading
+from study.observers.base import Estimate, Observer, Reading, StateEstimate
 from study.observers.ekf import EKF
 from study.observers.implicit import IMPLICIT
 from study.observers.paper import PAPER
@@ -20,4 +20,4 @@ def find_observer(name: str) -> Observer:
     return plugins.find("observer", name, OBSERVERS, Observer)
 
 
-__all__ = ["OBSERVERS", "Estimate", "Observer", "Reading", "find_observer"]
+__all__ = ["OBSERVERS", "Estimate", "Observer", "Reading", "StateEstimate", "find_observer"]

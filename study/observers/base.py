@@ -1,26 +1,31 @@
 """What every observer takes and gives."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
-from study.canonical.model import CanonicalModel
 from study.errors import InputError
+from study.gains import Gains, per_channel
+from study.gains import require_single as require_single
 from study.maths import Matrix, Scalar, Vector, namespace
+from study.numerics.vectors import once
+from study.plants import OperatingPoint
+from study.plants.model import Model, View
 from study.quantity import Quantity
-
-Gains: TypeAlias = Mapping[str, Any]  # a scalar, a vector, a matrix, or one a parameter
 
 
 class Reading(NamedTuple):
     """What reaches the observer at one sample."""
 
     time: Scalar
-    measured: Vector  # z_y
-    input: Vector  # u, held until the next sample
+    measured: Vector  # z_y in the canonical form; otherwise the readings of `model.sensors`
+    input: Vector  # u, held until the next sample: the command, or its reading if it has a sensor
 
 
 class Estimate(NamedTuple):
+    """What an observer on the canonical form gives."""
+
     measured: Vector  # ẑ_y
     hidden: Vector  # ẑ2
     unknown: Vector  # θ̂
@@ -28,7 +33,16 @@ class Estimate(NamedTuple):
     gain: Scalar  # the fault channel's adaptive gain, or NaN if there is none
 
 
-Step: TypeAlias = Callable[[CanonicalModel, Gains, Any, Reading, float], tuple[Any, Estimate]]
+class StateEstimate(NamedTuple):
+    """What an observer on the plant's own equations gives."""
+
+    state: Vector
+    unknown: Vector
+    fault: Vector  # one for each of `model.faults`
+    gain: Scalar = math.nan
+
+
+Step: TypeAlias = Callable[[Any, Gains, Any, Reading, float], tuple[Any, Any]]
 
 
 class Frozen(NamedTuple):
@@ -42,17 +56,23 @@ class Frozen(NamedTuple):
 class Observer:
     """A pair of pure functions over a small state, and the gains that they take.
 
-    `init(model, gains, first_reading, hidden_guess)` gives the state.
+    `init(model, gains, first_reading, guess)` gives the state.
     `step(model, gains, state, reading, sample_time)` gives the next state and the estimate.
+
+    With `canonical`, the model is a `CanonicalModel`, the guess is of z2, the estimate is an
+    `Estimate`, and the plant must meet the paper's assumptions. Without it they are a `Model`, the
+    whole state and a `StateEstimate`, and any plant will do.
 
     The rest is optional. `choices` names the options that are words, such as
     `observer.gain_law`; each arrives among the gains as its position in the list.
     `check(gains, spare_sensor_count)` raises `InputError` before any run. `report(gains, state)`
     gives the observer's own `metrics` from its final state. `frozen` only speeds up a sweep:
-    `step` alone is always right.
+    `step` alone is always right. `arrange(model, points)` lets an observer without the canonical
+    form choose among the sensors and the faults. It gets plain numbers, once, with some points
+    at which the plant usually works.
     """
 
-    init: Callable[[CanonicalModel, Gains, Reading, Vector], Any]
+    init: Callable[[Any, Gains, Reading, Vector], Any]
     step: Step
     gains: Mapping[str, Quantity]
     choices: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -60,26 +80,8 @@ class Observer:
     metrics: Mapping[str, Quantity] = field(default_factory=dict)
     report: Callable[[Gains, Any], Mapping[str, Scalar]] = lambda gains, state: {}
     frozen: Frozen | None = None
-
-
-def per_channel(gains: Gains, name: str, count: int) -> Vector:
-    """A gain for each channel, from one for all or from a list."""
-    gain = gains[name]
-    if not isinstance(gain, tuple | dict):
-        return (gain,) * count
-    if (
-        isinstance(gain, dict)
-        or len(gain) != count
-        or any(isinstance(entry, tuple) for entry in gain)
-    ):
-        raise InputError(f"observer.gains.{name} must be one number or a list of {count}")
-    return gain
-
-
-def require_single(gains: Gains, *names: str) -> None:
-    for name in names:
-        if isinstance(gains[name], tuple | dict):
-            raise InputError(f"observer.gains.{name} must be one number")
+    canonical: bool = True
+    arrange: Callable[[Model, Sequence[OperatingPoint]], View] | None = None
 
 
 def square_gain(gains: Gains, name: str, size: int) -> Matrix:
@@ -106,6 +108,4 @@ def low_pass(gains: Gains, name: str, filtered: Vector, raw: Vector, dt: float) 
 
 def shared(vector: Vector) -> Vector:
     """Marks results that much else depends on, so that XLA works each out only once."""
-    from study.numerics.compiler import computed_once
-
-    return tuple(map(computed_once, vector))
+    return tuple(map(once, vector))

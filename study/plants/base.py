@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from study.maths import Scalar, Vector
+from study.errors import InputError
+from study.maths import Scalar, Vector, add
 from study.quantity import Quantity
 
 
@@ -17,23 +18,35 @@ class OperatingPoint(NamedTuple):
     unknown: Vector
 
 
+class NoEquilibrium(InputError):
+    """A load has none. `point` still gives the input and θ, beside a guess at the state."""
+
+    def __init__(self, message: str, point: OperatingPoint | None = None) -> None:
+        super().__init__(message)
+        self.point = point
+
+
 class Plant(ABC):
-    """x' = derivative(x, u, θ, f), affine in the unknown parameters θ and the faults f.
+    """x' = derivative(x, u, θ, f), with inputs u, unknown parameters θ and faults f.
 
     The tables name the entries of each vector, in order. Methods take and return tuples of
     scalars, and all but `operating_point` must be traceable by JAX.
     """
 
     parameters: Mapping[str, Quantity]
+    optional_parameters: Mapping[str, float] = MappingProxyType({})
+    """Those that a config may leave out, with the value that `coefficients` then assumes."""
     states: Mapping[str, Quantity]
     inputs: Mapping[str, Quantity]
     unknowns: Mapping[str, Quantity] = MappingProxyType({})
-    faults: Mapping[str, Quantity]
+    faults: Mapping[str, Quantity] = MappingProxyType({})
     outputs: Mapping[str, Quantity] = MappingProxyType({})
-    """Further signals that follow from the state."""
+    """Further signals that follow from the state. An observer's estimates of them are scored."""
+    derived_signals: Mapping[str, Quantity] = MappingProxyType({})
+    """Further signals that a sensor may read. They may follow from u and θ too."""
 
-    load: Quantity
-    load_range: tuple[float, float]
+    load: Quantity = Quantity("1", "load")
+    load_range: tuple[float, float] | None = None
     """The loads that the plant is built for; its structure is examined between them."""
 
     T: Sequence[Sequence[float]] | None = None
@@ -50,12 +63,23 @@ class Plant(ABC):
     ) -> Vector:
         """The rate of change of each state."""
 
-    @abstractmethod
     def operating_point(self, c: Any, load: float) -> OperatingPoint:
         """The equilibrium at a load. It gets plain numbers and may use SciPy."""
+        raise InputError(
+            f"{type(self).__name__} defines no operating_point, so it cannot follow a load: "
+            "set scenario.load=null, and give scenario.inputs and scenario.initial_state"
+        )
 
     def output(self, c: Any, state: Vector) -> Vector:
         """The values of `outputs`."""
+        return ()
+
+    def feedthrough_to_outputs(self, c: Any, input: Vector) -> Vector:
+        """What the inputs add to `outputs` at once, as D u does; or nothing."""
+        return ()
+
+    def derive_signals(self, c: Any, state: Vector, input: Vector, unknown: Vector) -> Vector:
+        """The values of `derived_signals`."""
         return ()
 
     def in_range(self, c: Any, state: Vector) -> Scalar:
@@ -65,19 +89,24 @@ class Plant(ABC):
     @property
     def signals(self) -> dict[str, Quantity]:
         """Every named signal."""
-        return {**self.states, **self.outputs, **self.inputs, **self.unknowns, **self.faults}
+        causes = {**self.inputs, **self.unknowns, **self.faults}
+        return {**self.states, **self.outputs, **causes, **self.derived_signals}
 
     @property
     def fault(self) -> Quantity:
-        """What the size of a fault is measured in. Several faults share one unit."""
+        """What the size of a fault is measured in: the unit of the first one."""
         first, *others = self.faults.values()
-        return first.named("fault") if others else first
+        return first.named("fault") if any(f.unit == first.unit for f in others) else first
 
     def name_signals(
         self, c: Any, state: Vector, input: Vector, unknown: Vector, fault: Vector
     ) -> dict[str, Scalar]:
         """The value of every signal, by name."""
-        values = (*state, *self.output(c, state), *input, *unknown, *fault)
+        outputs = tuple(self.output(c, state))
+        if direct := self.feedthrough_to_outputs(c, input):
+            outputs = add(outputs, direct)
+        derived = self.derive_signals(c, state, input, unknown)
+        values = (*state, *outputs, *input, *unknown, *fault, *derived)
         return dict(zip(self.signals, values, strict=True))
 
     def state_signals(self, c: Any, state: Vector) -> dict[str, Scalar]:

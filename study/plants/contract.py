@@ -1,55 +1,59 @@
 """Checks that a plant keeps the promises of `Plant`, so that a slip gets a short error."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from study.errors import InputError
-from study.plants.base import Plant
-from study.plants.jacobian import effect_matrix
+from study.plants.base import OperatingPoint, Plant
 
-_TABLES = ("parameters", "states", "inputs", "faults", "load", "load_range")
-_RESERVED = ("time", "gain", "sample", "magnitude", "seed", "status", "passed", "onset", "checksum")
+_TABLES = ("parameters", "states", "inputs")
+RESERVED = ("time", "gain", "sample", "magnitude", "seed", "status", "passed", "onset", "checksum")
 
 
 def check_tables(plant: Plant) -> None:
     kind = type(plant).__name__
     if lacking := [name for name in _TABLES if not hasattr(plant, name)]:
         raise InputError(f"{kind} does not define {', '.join(lacking)}")
-    if not plant.faults or not plant.states:
-        raise InputError(f"{kind} needs at least one state and one fault")
-    if len({fault.unit for fault in plant.faults.values()}) > 1:
-        raise InputError(f"the faults of {kind} must share one unit, as one magnitude scales all")
+    if not plant.states:
+        raise InputError(f"{kind} needs at least one state")
     tables = (plant.states, plant.outputs, plant.inputs, plant.unknowns, plant.faults)
-    names = [name for table in (plant.parameters, *tables) for name in table]
+    names = [name for table in (plant.parameters, *tables, plant.derived_signals) for name in table]
     for name in names:
-        if not name.isidentifier() or name in _RESERVED or names.count(name) > 1:
+        if not name.isidentifier() or name in RESERVED or names.count(name) > 1:
             raise InputError(
                 f"{kind} cannot use the name '{name}': a name is one word, is used once, and is "
-                f"none of {', '.join(_RESERVED)}"
+                f"none of {', '.join(RESERVED)}"
             )
 
 
-def check_equations(plant: Plant, parameters: dict[str, float], load: float) -> None:
-    kind, q = type(plant).__name__, len(plant.unknowns)
-    causes = np.linspace(0.3, 0.7, q + len(plant.faults))
-    try:
-        c = plant.coefficients(parameters)
-        point = plant.operating_point(c, load)
-        sizes = [len(part) for part in (*point, plant.output(c, point.state))]
-        rates = [
-            np.array(plant.derivative(c, *point[:2], tuple(at[:q]), tuple(at[q:])), dtype=float)
-            for at in (0 * causes, causes)
-        ]
-        effects = effect_matrix(plant, c, point)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(
-            f"the equations of {kind} fail: {type(error).__name__}: {error}"
-        ) from error
-    tables = ("states", "inputs", "unknowns", "outputs", "states")
-    for table, size in zip(tables, [*sizes, len(rates[0])], strict=True):
-        if size != len(getattr(plant, table)):
-            raise InputError(f"{kind} names {len(getattr(plant, table))} {table}, but gives {size}")
-    scale = np.abs(rates[0]) + np.abs(effects) @ causes
-    if not (np.abs(rates[1] - rates[0] - effects @ causes) <= 1e-6 * scale).all():
-        raise InputError(f"the derivative of {kind} is not finite, or not affine in θ and f")
+def check_sizes(plant: Plant, **vectors: tuple) -> None:
+    """Each keyword names a table, and holds what the plant's equations gave for it."""
+    for table, vector in vectors.items():
+        if len(vector) != (count := len(getattr(plant, table))):
+            kind = type(plant).__name__
+            raise InputError(f"{kind} names {count} {table}, but gives {len(vector)}")
+
+
+def check_equations(plant: Plant, parameters: Mapping[str, float], point: OperatingPoint) -> None:
+    kind, c = type(plant).__name__, plant.coefficients(parameters)
+    rate = tuple(plant.healthy_derivative(c, *point))
+    outputs, derived = plant.output(c, point.state), plant.derive_signals(c, *point)
+    check_sizes(plant, states=rate, outputs=outputs, derived_signals=derived)
+    if direct := plant.feedthrough_to_outputs(c, point.input):
+        check_sizes(plant, outputs=direct)
+    if not np.isfinite(np.array(rate, dtype=float)).all():
+        raise InputError(f"the derivative of {kind} is not finite where the run starts")
+
+
+def check_match(model: Plant, truth: Plant) -> None:
+    """The two are joined by the names of their signals and parameters."""
+    kind = type(truth).__name__
+    if lacking := [name for name in model.inputs if name not in truth.inputs]:
+        raise InputError(f"the truth, {kind}, lacks the model's input '{lacking[0]}'")
+    theirs = {**truth.signals, **truth.parameters}
+    for name, quantity in {**model.signals, **model.parameters}.items():
+        if name in theirs and theirs[name].unit != quantity.unit:
+            raise InputError(
+                f"{name} is in {quantity.unit} in the model, but in {theirs[name].unit} in {kind}"
+            )

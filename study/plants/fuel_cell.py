@@ -50,7 +50,18 @@ PARAMETERS = {
     "gas_constant": _positive("J/(mol K)", "universal gas constant"),
     "faraday_constant": _positive("C/mol", "Faraday constant"),
     "oxygen_excess_ratio": Quantity("1", "oxygen excess ratio of the controller", low=1),
+    "leak_pressure_share": Quantity("1", "share of the leak that follows pressure", low=0, high=1),
+    "reference_pressure": _positive("Pa", "manifold pressure that sizes the leak", BAR),
 }
+# The second is the shipped stack's equilibrium at 300 A.
+OPTIONAL = {"leak_pressure_share": 0.0, "reference_pressure": 288897.15341620176}
+
+
+class Hole(NamedTuple):
+    """A leak whose flow is f (1 + s (√((x4² − p_atm²) / (x4_r² − p_atm²)) − 1))."""
+
+    share: Scalar  # s
+    scale: Scalar  # 1 / (x4_r² − p_atm²)
 
 
 class Coefficients(NamedTuple):
@@ -74,10 +85,12 @@ class Coefficients(NamedTuple):
     A: Scalar
     kappa: Scalar
     excess_ratio: Scalar
+    hole: Hole | None = None  # none: the leak's flow is f, and costs no root
 
 
 class FuelCell(Plant):
     parameters = PARAMETERS
+    optional_parameters = OPTIONAL
     states = MappingProxyType(
         {
             "cathode_pressure": Quantity("Pa", "cathode pressure", BAR, 2e4, 2e6),
@@ -92,6 +105,9 @@ class FuelCell(Plant):
     inputs = MappingProxyType({"motor_current": Quantity("A", "motor current", None, -500, 500)})
     unknowns = MappingProxyType({"stack_current": Quantity("A", "stack current", None, -50, 5000)})
     faults = MappingProxyType({"fault": Quantity("kg/s", "leak", ("g/s", 1e3), -0.1, 0.1)})
+    derived_signals = MappingProxyType(
+        {"air_flow": Quantity("kg/s", "air flow", ("g/s", 1e3), -0.1, 1)}
+    )
     load = _positive("A", "stack current")
     load_range = (100.0, 450.0)
 
@@ -127,6 +143,7 @@ class FuelCell(Plant):
             A=p["volumetric_efficiency"] * swept_air,
             kappa=p["exhaust_molar_mass"],
             excess_ratio=p["oxygen_excess_ratio"],
+            hole=_hole(p) if "leak_pressure_share" in p else None,
         )
 
     def derivative(
@@ -135,7 +152,7 @@ class FuelCell(Plant):
         cathode, nitrogen, speed, manifold = state
         (motor_current,), (stack_current,), (leak,) = input, unknown, fault
         outflow, heating = outflow_rate(c, cathode), compression_heating(c, manifold)
-        drop = manifold - cathode
+        drop, leak = manifold - cathode, leak_flow(c, leak, manifold)
         return (
             (c.c1 + c.c8) * drop - outflow * (cathode - c.c2) - c.c4 * stack_current,
             c.c8 * drop - outflow * nitrogen,
@@ -165,10 +182,35 @@ class FuelCell(Plant):
         cathode, nitrogen, _, _ = state
         return (cathode - nitrogen - c.c2,)
 
+    def derive_signals(
+        self, c: Coefficients, state: Vector, input: Vector, unknown: Vector
+    ) -> Vector:
+        _, _, speed, _ = state
+        return (c.A * speed,)
+
     def in_range(self, c: Coefficients, state: Vector) -> Scalar:
         _, _, speed, _ = state
         (oxygen,) = self.output(c, state)
         return (speed > 0) & (oxygen > 0)
+
+
+def _hole(parameters: Mapping[str, Scalar]) -> Hole:
+    p = {**OPTIONAL, **parameters}
+    scale = 1 / (p["reference_pressure"] ** 2 - p["ambient_pressure"] ** 2)
+    return Hole(p["leak_pressure_share"], scale)
+
+
+def leak_flow(c: Coefficients, size: Scalar, manifold_pressure: Scalar) -> Scalar:
+    if c.hole is None:
+        return size
+    root = root_or_zero((manifold_pressure**2 - c.c11**2) * c.hole.scale)
+    return size * (1 + c.hole.share * (root - 1))
+
+
+def root_or_zero(value: Scalar) -> Scalar:
+    """The floor keeps the derivative finite where nothing flows."""
+    xp = namespace(value)
+    return xp.sqrt(xp.maximum(value, 1e-30))
 
 
 def outflow_rate(c: Coefficients, cathode_pressure: Scalar) -> Scalar:

@@ -1,4 +1,7 @@
-"""A plant as the paper first writes it: x' = A x + g(x, u) + φ(y, u) θ + ω(y, u) f, y = C x."""
+"""A plant as the paper first writes it:
+
+x' = A x + g(x, u) + φ(y, u) θ + ω(y, u) f, y = C x + D u
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -8,7 +11,7 @@ import numpy as np
 
 from study.errors import InputError
 from study.maths import Scalar, Vector, add, multiply
-from study.plants.base import OperatingPoint, Plant
+from study.plants.base import NoEquilibrium, OperatingPoint, Plant
 
 Rows: TypeAlias = Sequence[Sequence[Scalar]]
 
@@ -17,6 +20,7 @@ class OriginalForm(Plant):
     """`outputs` names the rows of `C`. Matrices are lists of rows, and may use the parameters."""
 
     C: Rows
+    D: Rows | None = None
 
     @abstractmethod
     def A(self, c: Any) -> Rows:
@@ -30,13 +34,16 @@ class OriginalForm(Plant):
         """n × q."""
         return [()] * len(self.states)
 
-    @abstractmethod
     def omega(self, c: Any, output: Vector, input: Vector) -> Rows:
         """n × r."""
+        return [()] * len(self.states)
 
-    @abstractmethod
     def feed_forward(self, c: Any, load: float) -> tuple[Vector, Vector]:
-        """u and the true θ at a load."""
+        """u and the true θ at a load. A plant whose scenario has no load needs none."""
+        raise InputError(
+            f"{type(self).__name__} defines no feed_forward, so it cannot follow a load: "
+            "set scenario.load=null, and give scenario.inputs"
+        )
 
     def state_guess(self, c: Any, load: float) -> Vector:
         """Where the search for an equilibrium starts."""
@@ -44,6 +51,9 @@ class OriginalForm(Plant):
 
     def output(self, c: Any, state: Vector) -> Vector:
         return _times(self.C, state)
+
+    def feedthrough_to_outputs(self, c: Any, input: Vector) -> Vector:
+        return () if self.D is None else _times(self.D(c) if callable(self.D) else self.D, input)
 
     def derivative(
         self, c: Any, state: Vector, input: Vector, unknown: Vector, fault: Vector
@@ -64,9 +74,14 @@ class OriginalForm(Plant):
         def rate(state: np.ndarray) -> Vector:
             return self.healthy_derivative(c, tuple(state), input, unknown)
 
-        found = root(rate, self.state_guess(c, load), tol=1e-10)
+        guess = tuple(self.state_guess(c, load))
+        found = root(rate, guess, tol=1e-10)
         if not found.success and not np.allclose(found.fun, 0, atol=1e-12):
-            raise InputError(f"found no equilibrium at a load of {load:g}: improve state_guess")
+            raise NoEquilibrium(
+                f"found no equilibrium at a load of {load:g}: say where the plant starts, with "
+                "scenario.initial_state.<state>=…, or improve state_guess if there is one",
+                OperatingPoint(guess, input, unknown),
+            )
         return OperatingPoint(tuple(found.x.tolist()), input, unknown)
 
 

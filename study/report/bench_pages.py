@@ -9,14 +9,15 @@ import xarray as xr
 from study.report.canvas import BLACK, BLUE, ORANGE, RED, new_axes, picture, thinned
 from study.report.page import Code, Page, Picture, Section, Table
 from study.report.trace_page import (
+    diagnosis_lines,
     fault_pictures,
     metric_table,
     signal_pictures,
-    unmet_requirements,
+    verdict_line,
 )
-from study.report.words import Unit, capital, level, number, percent, who
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
+from study.words import Unit, capital, level, number, percent, who
 
 _MOST_NOTES = 5
 _MOST_LOGS = 6
@@ -26,20 +27,15 @@ def validation_page(
     settings: RunSettings, layout: Layout, trace: xr.Dataset, found: Mapping[str, Any]
 ) -> Page:
     metrics, subject = found["metrics"], who(settings.observer.name, settings.plant.name)
-    unmet = unmet_requirements(settings, layout.metrics, metrics)
-    if unmet:
-        verdict = f"FAIL on {found['log']}: {'; '.join(unmet)}."
-    elif found["not_checked"]:
-        verdict = (
-            f"NOT CHECKED on {found['log']}: it cannot tell {', '.join(found['not_checked'])}."
-        )
-    else:
-        verdict = f"PASS on {found['log']}: every requirement holds."
+    verdict = verdict_line(found, f" on {found['log']}")
     error = Unit.of(layout.metrics["fault_rmse"].attributes)
     lines = [
         f"{capital(subject)}. RMS error: {error.show(metrics.get('fault_rmse'), 'not checked')}. "
         + _alarms(found),
+        *diagnosis_lines(layout, found["diagnosis"]),
         _model(trace, found),
+        *_starts(layout, found),
+        *found["warnings"],
         *["The healthy window had too little excitation."] * (metrics.get("poor_excitation") == 1),
         *_some(found["notes"]),
     ]
@@ -60,11 +56,11 @@ def validation_page(
             "units drawn as in the sweep, widened by three deviations of the sensor's noise."
         )
         table = Table(["Signal", "RMS error of the model", "Fit", "Time inside the spread"], rows)
-        pictures = [image for name in layout.sensors for image in _against_model(trace, name)]
+        pictures = [image for name in found["model_fit"] for image in _against_model(trace, name)]
         sections.append(Section("Model against the log", [text], [table], pictures))
     sections += [
         Section("Estimates", pictures=signal_pictures(layout, trace, "log")),
-        Section("Metrics", tables=[metric_table(settings, layout.metrics, metrics)]),
+        Section("Metrics", tables=[metric_table(settings, layout, metrics)]),
         *[Section("About the log", found["notes"])] * bool(found["notes"]),
     ]
     return Page(f"Validation: {found['log']}", verdict, found["passed"], lines, sections)
@@ -137,13 +133,25 @@ def _model(trace: xr.Dataset, found: Mapping[str, Any]) -> str:
     )
     share = min(fit["share_inside_spread"] for fit in found["model_fit"].values())
     place = "inside" if found["inside_spread"] else "OUTSIDE"
+    horizon = f", over horizons of {number(found['horizon'])} s" if found["horizon"] else ""
     return (
-        f"Model fit: {fits}. The log lies {place} the Monte Carlo spread "
+        f"Model fit{horizon}: {fits}. The log lies {place} the Monte Carlo spread "
         f"(within it {percent(share)} of the time)."
     )
 
 
+def _starts(layout: Layout, found: Mapping[str, Any]) -> list[str]:
+    units = {name: Unit.of(layout.plant.states[name].attributes) for name in found["hidden_states"]}
+    starts = ", ".join(
+        f"{n} at {unit.show(found['initial_state'][n])}" for n, unit in units.items()
+    )
+    text = f"Hidden states start from a guess: {starts}. validation.initial_state sets them."
+    return [text] if starts else []
+
+
 def _fit(fit: Mapping[str, float]) -> str:
+    if fit["fit"] < -10:
+        return "below −1,000 %"
     return f"{100 * fit['fit']:.1f} %" if np.isfinite(fit["fit"]) else "none"
 
 

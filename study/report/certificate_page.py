@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from study.report.page import Page, Section, Table
-from study.report.words import Unit, number
 from study.simulation.setup import Layout
+from study.words import Unit, number
 
 _NAMES = {
     "observability": "Observability",
@@ -44,13 +44,13 @@ def certificate_page(found: Mapping[str, Any], subject: str, layout: Layout) -> 
         f"These are sampled at {found['points']:,} points, so they prove nothing in between. "
         "They are only sufficient: an observer may converge where they fail."
     )
-    measured = [f"z_y[{index + 1}]" for index in range(len(layout.sensors))]
+    measured = [f"z_y[{index + 1}]" for index in range(len(layout.view.sensors))]
     hidden = [f"z2[{index + 1}]" for index in range(len(found["A22"]))]
     sections = [
         Section(title, tables=[_matrix(found[key], rows, columns)])
         for title, key, rows, columns in (
             ("From the state to (z_y, z2)", "T", measured + hidden, list(layout.plant.states)),
-            ("From the sensors to z_y: T̄", "T_bar", measured, layout.sensors),
+            ("From the sensors to z_y: T̄", "T_bar", measured, layout.view.sensors),
             ("A22, in 1/s", "A22", hidden, hidden),
         )
         if rows

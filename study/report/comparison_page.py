@@ -9,10 +9,11 @@ import xarray as xr
 from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import finished, scores
 from study.report import study_figures as figures
+from study.report.band_figures import band_pictures
 from study.report.canvas import bar_chart, picture
 from study.report.page import Page, Section, Table
-from study.report.study_page import Summary, band_pictures, bound, interval, median, units_of
-from study.report.words import Unit, chance, level, percent
+from study.report.study_page import Summary, bound, interval, median, units_of
+from study.words import Unit, chance, level, percent
 
 _SHOWN = ("fault_rmse", "fault_convergence_time")
 _MOST_CURVES = 5  # in one figure
@@ -32,9 +33,7 @@ def comparison_page(
     lines = [_line(entry) for entry in entries]
     good = None
     if wanted is not None:
-        good = all(
-            e.summary["pass_rate"] >= wanted and not e.summary["missing_runs"] for e in entries
-        )
+        good = all(entry.summary["verdict"] == "pass" for entry in entries)
         lines.append(f"{'Every' if good else 'Not every'} study reaches {level(wanted)}.")
     if not started:
         return Page("Simulated studies", "UNFINISHED: no run has a result yet.", good, lines, [])
@@ -50,10 +49,14 @@ def comparison_page(
 
 def _line(entry: Entry) -> str:
     summary, unit = entry.summary, units_of(entry.results)["fault_rmse"]
-    missing = f" {summary['missing_runs']:,} runs are missing." if summary["missing_runs"] else ""
+    more = f" {summary['missing_runs']:,} runs are missing." if summary["missing_runs"] else ""
+    if "isolation_rate" in summary:
+        more += f" Named rightly: {percent(summary['isolation_rate'])}."
+    if summary["verdict"] == "not_checked" and not summary["missing_runs"]:
+        more += f" NOT CHECKED: {'; '.join(summary['reasons'])}."
     return (
         f"{entry.label}: {percent(summary['pass_rate'])} of {summary['runs']:,} runs pass; "
-        f"median RMS error {median(summary['metrics']['fault_rmse'], unit)}.{missing}"
+        f"median RMS error {median(summary['metrics']['fault_rmse'], unit)}.{more}"
     )
 
 
@@ -142,6 +145,7 @@ def _over_time(entries: Sequence[Entry]) -> Section:
     pictures = []
     for entry in entries:
         sizes = entry.history["magnitude"].values
-        pictures += band_pictures(entry.history, [sizes[len(sizes) // 2]], f"{entry.label}, ")
+        middle = [sizes[len(sizes) // 2]]
+        pictures += band_pictures(entry.results, entry.history, middle, f"{entry.label}, ")
     text = "Percentiles over the first samples. Each figure has its own scale."
     return Section("The estimate over time", [text], pictures=pictures)

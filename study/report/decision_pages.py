@@ -1,6 +1,7 @@
 """The pages that are drawn from a summary alone, so that `study report` can draw them again."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from study.report.margin_page import margin_page
 from study.report.page import Page
@@ -13,3 +14,8 @@ PAGES: dict[str, Callable[[Summary], Page]] = {
     "margin": margin_page,
     "tune": tune_page,
 }
+
+
+def decision_page(command: str, summary: Summary) -> Page:
+    page = PAGES[command](summary)
+    return replace(page, lines=[*page.lines, *summary.get("warnings", ())])

@@ -7,7 +7,7 @@ from study.report import canvas
 from study.report.canvas import BLACK, BLUE, new_axes, picture
 from study.report.page import Code, Page, Section, Table
 from study.report.study_page import Summary, interval
-from study.report.words import Unit, capital, level, number, percent, subject_of, units_in
+from study.words import Unit, capital, level, number, percent, subject_of, units_in
 
 _MOST_NAMED = 3
 
@@ -35,7 +35,8 @@ def margin_page(summary: Summary) -> Page:
         Code(worst["replay"]),
         f"All of this is simulated, for {subject_of(summary)}.",
     ]
-    sections = [_scale(summary, units), _worst_unit(summary, units), _trade_off(summary, size)]
+    sections = [_scale(summary, units), _worst_unit(summary, units)]
+    sections += [_trade_off(summary, size)] if summary["smallest_fault"] else []
     good: bool | None = scale["scale"] is not None and scale["scale"] >= 1
     verdict = _scale_verdict(scale, f"{level(wanted['pass_rate'])} of runs")
     units_tried, needed = summary["search_samples"], summary.get("samples_needed", 0)
@@ -65,7 +66,12 @@ def _spreads(found: Summary, units: dict[str, Unit]) -> list[tuple[str, str]]:
     ]
 
 
-def _detection(found: Summary, wanted: Summary, size: Unit) -> str:
+def _detection(found: Summary | None, wanted: Summary, size: Unit) -> str:
+    if found is None:
+        return (
+            "The smallest fault is not searched for where faults are named. `study run` with "
+            "sweep.factors shows how detection falls with their size."
+        )
     quiet = f"at most {level(wanted['false_alarm_rate'])} false alarms"
     often = f"detected in {level(wanted['detection_rate'])} of runs"
     if found["threshold"] is None:

@@ -3,7 +3,7 @@
 from study.report.canvas import bar_chart, picture
 from study.report.page import Page, Section, Table
 from study.report.study_page import Summary
-from study.report.words import capital, level, subject_of, units_in
+from study.words import capital, level, subject_of, units_in
 
 
 def sensitivity_page(summary: Summary) -> Page:
@@ -13,7 +13,8 @@ def sensitivity_page(summary: Summary) -> Page:
     verdict = f"The {units[summary['metric']].name} depends most on {leading}."
     lines = [
         f"Total Sobol indices from {summary['runs']:,} simulated runs of {subject_of(summary)}, "
-        f"at {units['magnitude'].show(summary['magnitude'])}."
+        f"at {units['magnitude'].show(summary['magnitude'])}"
+        f"{' the case ' + summary['case'] if 'case' in summary else ''}."
     ]
     if count := summary["runs_without_value"]:
         lines.append(f"{count:,} runs have no value, and count as the worst of the others.")

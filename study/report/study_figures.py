@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from study.analysis.runs import badness
+from study.analysis.runs import badness, within_a_sample
 from study.report import canvas
 from study.report.canvas import BLACK, BLUE, RED, new_axes, picture
 from study.report.page import Picture
-from study.report.words import Unit, number, percent
-from study.simulation.faults import fault_shape
-from study.simulation.settings import Fault
+from study.words import Unit, number, percent
 
 _MOST_POINTS = 2000
 _MOST_MAGNITUDES = 7
@@ -26,6 +24,11 @@ def some_magnitudes(results: xr.Dataset) -> np.ndarray:
 
 
 def pass_rates(summary: Mapping[str, Any], magnitude: Unit) -> Picture:
+    if cases := summary.get("by_case"):
+        shares = {"": [100 * row["pass_rate"] for row in cases]}
+        axes = canvas.bar_chart("Runs that pass (%)", [row["case"] for row in cases], shares)
+        axes.set_xlim(0, 100)
+        return picture(axes, "pass rate by case")
     rows = summary["by_magnitude"]
     places, rates = np.arange(len(rows)), [100 * row["pass_rate"] for row in rows]
     axes = new_axes(magnitude.label(), "Runs that pass (%)")
@@ -72,7 +75,7 @@ def error_against(results: xr.Dataset, name: str, limit: float | None) -> Pictur
     """Each sample's worst run, below zero if it estimates too low. A diverged one is a cross."""
     results = results.isel(sample=slice(_MOST_POINTS))
     error = badness(results, "fault_rmse")
-    worst = error.argmax(("magnitude", "seed"))
+    worst = error.argmax(within_a_sample(error))
     cause, effect = Unit.of(results[name].attrs), Unit.of(error.attrs)
     x = cause.factor * results[name].values
     y = effect.factor * np.copysign(
@@ -88,21 +91,3 @@ def error_against(results: xr.Dataset, name: str, limit: float | None) -> Pictur
         axes.axhline(side * (limit or 0) * effect.factor, color=BLACK, linewidth=0.8)
     axes.locator_params(axis="x", nbins=4)
     return picture(axes, f"error against {cause.name}")
-
-
-def bands(percentiles: xr.DataArray, fault: Fault, share: float, title: str) -> Picture:
-    """One fault's estimate at one magnitude, over the truth."""
-    unit, time = Unit.of(percentiles.attrs), percentiles["time"].values
-    p5, p25, p50, p75, p95 = unit.factor * percentiles.where(abs(percentiles) < 1e30).values
-    axes = new_axes("Time (s)", unit.label())
-    axes.fill_between(time, p5, p95, color=BLUE, alpha=0.18, linewidth=0, label="5–95 %")
-    axes.fill_between(time, p25, p75, color=BLUE, alpha=0.35, linewidth=0, label="25–75 %")
-    axes.plot(time, p50, color=BLUE, label="median")
-    truth = float(percentiles["magnitude"]) * share * fault_shape(fault, time - fault.onset)
-    axes.plot(time, unit.factor * truth, "--", color=BLACK, linewidth=1, label="true")
-    # The start-up transient would flatten all the rest.
-    settled = np.array([p5, p95, unit.factor * truth])[:, time >= 0.5 * fault.onset]
-    low, high = np.nanmin(settled), np.nanmax(settled)
-    if high > low:
-        axes.set_ylim(low - 0.15 * (high - low), high + 0.15 * (high - low))
-    return picture(axes, f"percentile bands of the {unit.name}", title)

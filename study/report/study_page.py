@@ -4,18 +4,18 @@ import json
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
-import numpy as np
 import xarray as xr
 
 from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import finished, scores
-from study.analysis.statistics import KEY_METRICS, percentile_bands
+from study.analysis.statistics import KEY_METRICS
 from study.report import study_figures as figures
-from study.report.page import Code, Page, Picture, Section, Table
-from study.report.trace_page import STATUS_WORDS
-from study.report.words import Unit, capital, level, percent, subject_of
-from study.simulation.metrics import Status
+from study.report.band_figures import band_pictures
+from study.report.page import Code, Page, Section, Table
+from study.report.trace_page import GOOD, STATUS_WORDS, VERDICT_WORDS
+from study.simulation.metrics import EVENTS, Status
 from study.sweep.results import drawn_in, settings_of
+from study.words import Unit, capital, level, percent, short_name, subject_of
 
 Summary: TypeAlias = Mapping[str, Any]
 
@@ -28,13 +28,13 @@ def study_page(
     """`wanted` is the pass rate that counts as a pass; without it, every run must pass."""
     units = units_of(results)
     subject = subject_of(summary)
-    good = summary["pass_rate"] >= (1 if wanted is None else wanted)
-    word = "UNFINISHED" if summary["missing_runs"] else "PASS" if good else "FAIL"
-    needed = "all" if wanted is None else level(wanted)
-    verdict = (
-        f"{word}: {percent(summary['pass_rate'])} of {summary['runs']:,} simulated runs pass"
-        f"{'' if good and wanted is None else f', where {needed} must'} ({subject})."
-    )
+    word = "UNFINISHED" if summary["missing_runs"] else VERDICT_WORDS[summary["verdict"]]
+    verdict = f"{word}: {percent(summary['pass_rate'])} of {summary['runs']:,} simulated runs pass"
+    if word == "NOT CHECKED":
+        verdict += f", but {'; '.join(summary['reasons'])}"
+    elif wanted is not None or summary["pass_rate"] < 1:
+        verdict += f", where {'all' if wanted is None else level(wanted)} must"
+    verdict += f" ({subject})."
     lines, sections = [], [_set_up(results, units)]
     if summary["missing_runs"]:
         lines.append(
@@ -46,15 +46,16 @@ def study_page(
         lines += _lead(summary, units)
         sections[:0] = [
             _how_often(done, summary, units),
+            *([_confusion(summary)] if "confusion" in summary else []),
             _how_sure(summary, units),
-            _over_time(history),
+            _over_time(results, history),
             _causes(done, summary, units),
             _worst(summary, units),
         ]
     else:
         verdict = f"UNFINISHED: no simulated run has a result yet ({subject})."
-    state = None if summary["missing_runs"] else bool(good)
-    return Page(f"Simulated study: {subject}", verdict, state, lines, sections)
+    lines += summary["warnings"]
+    return Page(f"Simulated study: {subject}", verdict, GOOD[summary["verdict"]], lines, sections)
 
 
 def units_of(results: xr.Dataset) -> dict[str, Unit]:
@@ -78,18 +79,13 @@ def median(spread: Summary | None, unit: Unit) -> str:
     return "–" if spread is None else unit.show(spread["median"], "never")
 
 
-def band_pictures(history: xr.Dataset, sizes: Any, prefix: str = "") -> list[Picture]:
-    bands, fault = percentile_bands(history), settings_of(history).scenario.fault
-    if bands is None:
-        return []
-    direction = np.array(fault.direction or (1.0,) * len(bands))
-    magnitude = Unit.of(history["magnitude"].attrs)
-    names = sorted(bands, key=lambda name: history[name].attrs["position"])
-    return [
-        figures.bands(bands[name].sel(magnitude=size), fault, share, prefix + magnitude.show(size))
-        for name, share in zip(names, direction / np.linalg.norm(direction), strict=True)
-        for size in sizes
-    ]
+def rows_of(summary: Summary, units: Mapping[str, Unit]) -> tuple[str, dict[str, Summary]]:
+    """What a table's rows differ in, and each row by its label: the cases, or the magnitudes."""
+    magnitudes = {units["magnitude"].show(row["magnitude"]): row for row in summary["by_magnitude"]}
+    if "by_case" not in summary:
+        return "Magnitude", magnitudes
+    cases = {row["case"]: row for row in summary["by_case"]}
+    return ("Case or factor", cases | magnitudes) if len(magnitudes) > 1 else ("Case", cases)
 
 
 def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
@@ -97,8 +93,8 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
         return percent(count / summary["runs"])
 
     failures = [
-        f"a false alarm in {share(count)}"
-        if name == "false_alarm"
+        f"{EVENTS[name]} in {share(count)}"
+        if name in EVENTS
         else f"{units[name].name} over {units[name].show(summary['requirements'][name])} "
         f"in {share(count)}"
         for name, count in summary["failures"].items()
@@ -120,6 +116,8 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
         f"Units that pass all their runs: {interval(summary['by_sample']['pass'])}, "
         f"at {level(summary['confidence'])} confidence."
     )
+    if "isolation_rate" in summary:
+        lines.append(f"Faults that are named rightly: {percent(summary['isolation_rate'])}.")
     causes = [units[name].name for name, size in ranking.items() if size >= _NOTABLE_SHARE][:3]
     if causes and failures:
         lines.append(f"The error follows most: {', '.join(causes)}.")
@@ -129,25 +127,42 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
 
 
 def _how_often(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) -> Section:
-    size = units["magnitude"]
+    size, (heading, groups) = units["magnitude"], rows_of(summary, units)
     rows = [
         [
-            size.show(row["magnitude"]),
+            label,
             *(percent(row[f"{name}_rate"]) for name in ("pass", "detection", "false_alarm")),
             *(median(row["metrics"][name], units[name]) for name in KEY_METRICS),
         ]
-        for row in summary["by_magnitude"]
+        for label, row in groups.items()
     ]
-    header = ["Magnitude", "Pass", "Detected", "False alarm"]
+    header = [heading, "Pass", "Detected", "False alarm"]
     header += [f"Median {units[name].name}" for name in KEY_METRICS]
     pictures = [figures.pass_rates(summary, size)]
     for metric in ("fault_rmse", "fault_convergence_time", "detection_delay"):
-        sizes = figures.some_magnitudes(done)
-        curves = {size.show(at): scores(done.sel(magnitude=[at]), metric) for at in sizes}
+        if "case" in done.dims:
+            curves = {at: scores(done.sel(case=[at]), metric) for at in done["case"].values}
+        else:
+            sizes = figures.some_magnitudes(done)
+            curves = {size.show(at): scores(done.sel(magnitude=[at]), metric) for at in sizes}
         if any(curve.size for curve in curves.values()):
             pictures.append(figures.distributions(curves, summary["requirements"].get(metric)))
     text = "A run that diverged or never converged ranks as the worst, so a curve may end short."
     return Section("How often does it work?", [text], [Table(header, rows)], pictures)
+
+
+def _confusion(summary: Summary) -> Section:
+    names = list(next(iter(summary["confusion"].values())))
+    rows = [
+        [case, *(percent(named[name]) if named[name] else "" for name in names)]
+        for case, named in summary["confusion"].items()
+    ]
+    text = (
+        "Each row is a true case, and each column the fault that was named first. A name that came "
+        "before the onset is a false alarm: it is in this table, but is never counted as right."
+    )
+    header = ["True case", *(name.replace("_", " ") for name in names)]
+    return Section("Which fault is named?", [text], [Table(header, rows)])
 
 
 def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:
@@ -164,14 +179,14 @@ def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:
             f"The {summary['design']} design does not draw units independently, so all this is "
             "approximate, and most often on the safe side."
         )
-    groups = {units["magnitude"].show(row["magnitude"]): row for row in summary["by_magnitude"]}
+    heading, groups = rows_of(summary, units)
     groups["all"] = summary
     rates = Table(
-        ["Magnitude", "Units that always pass", "Always detect", "Ever raise a false alarm"],
+        [heading, "Units that always pass", "Always detect", "Ever raise a false alarm"],
         [[label, *map(interval, row["by_sample"].values())] for label, row in groups.items()],
     )
     bounds = Table(
-        ["Magnitude", *(f"Bound on {units[name].name}" for name in KEY_METRICS)],
+        [heading, *(f"Bound on {units[name].name}" for name in KEY_METRICS)],
         [
             [label, *(bound(row["metrics"][name], units[name]) for name in KEY_METRICS)]
             for label, row in groups.items()
@@ -180,9 +195,9 @@ def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:
     return Section("How sure is that?", text, [rates, bounds])
 
 
-def _over_time(history: xr.Dataset) -> Section:
+def _over_time(results: xr.Dataset, history: xr.Dataset) -> Section:
     text = f"Percentiles over the first {history.sizes['sample']} samples, with the first seed."
-    pictures = band_pictures(history, figures.some_magnitudes(history))
+    pictures = band_pictures(results, history, figures.some_magnitudes(history))
     return Section("The estimate over time", [text], pictures=pictures)
 
 
@@ -218,12 +233,18 @@ def _worst(summary: Summary, units: Mapping[str, Unit]) -> Section:
 
 
 def _set_up(results: xr.Dataset, units: Mapping[str, Unit]) -> Section:
-    sweep = settings_of(results).sweep
+    settings = settings_of(results)
+    sweep = settings.sweep
+    cases = f"{len(sweep.cases)} case(s) × " if sweep.cases else ""
+    truth, controller = (
+        short_name(n) for n in (settings.truth.name or "", settings.controller.name)
+    )
     versions = ", ".join(map(" ".join, json.loads(results.attrs["versions"]).items()))
     text = [
-        f"All of this is simulated: {sweep.samples:,} samples × {len(sweep.magnitudes)} "
+        f"All of this is simulated: {sweep.samples:,} samples × {cases}{len(sweep.magnitudes)} "
         f"magnitude(s) × {sweep.seeds} noise seed(s), by the {sweep.design} design from root seed "
         f"{sweep.root_seed}. It holds for real units as far as the model and these spreads do.",
+        f"The truth is {truth or 'the model itself'}, under the controller {controller}.",
         f"Computed with {versions}.",
     ]
     rows = [

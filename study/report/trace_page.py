@@ -1,18 +1,19 @@
 """The page of one run."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from study.quantity import Quantity
-from study.report.canvas import BLACK, RED, new_axes, picture, thinned
+from study.report.canvas import BLACK, BLUE, RED, new_axes, picture, thinned
 from study.report.page import Page, Picture, Section, Table
-from study.report.words import Unit, capital, who
-from study.simulation.metrics import Status
+from study.simulation.metrics import EVENTS, Status, requirements_of
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
+from study.words import Unit, capital, who
 
 STATUS_WORDS = {
     Status.OK: "ok",
@@ -20,6 +21,8 @@ STATUS_WORDS = {
     Status.LEFT_RANGE: "left the model's range",
     Status.NOT_RUN: "not run",
 }
+VERDICT_WORDS = {"pass": "PASS", "fail": "FAIL", "not_checked": "NOT CHECKED"}
+GOOD = {"pass": True, "fail": False, "not_checked": None}
 _ZOOM_SHARE = 0.1  # of the run's duration, around the onset
 
 
@@ -27,34 +30,39 @@ def trace_page(
     settings: RunSettings,
     layout: Layout,
     trace: xr.Dataset,
-    metrics: Mapping[str, float],
+    summary: Mapping[str, Any],
     notes: list[str],
 ) -> Page:
-    subject = who(settings.observer.name, settings.plant.name)
-    unmet = unmet_requirements(settings, layout.metrics, metrics)
-    verdict = f"FAIL: {'; '.join(unmet)}" if unmet else "PASS: every requirement holds"
-    lines = [f"One simulated run of {subject}.", headline(layout.metrics, metrics), *notes]
+    subject, metrics = who(settings.observer.name, settings.plant.name), summary["metrics"]
+    lines = [
+        f"One simulated run of {subject}.",
+        headline(layout.metrics, metrics),
+        *diagnosis_lines(layout, summary["diagnosis"]),
+        *summary["warnings"],
+        *notes,
+    ]
     sections = [
         Section("Fault", pictures=fault_pictures(layout, trace)),
         Section("States and unknown parameters", pictures=signal_pictures(layout, trace)),
-        Section("Metrics", tables=[metric_table(settings, layout.metrics, metrics)]),
+        Section("Metrics", tables=[metric_table(settings, layout, metrics)]),
     ]
-    return Page(f"Simulated run: {subject}", f"{verdict}.", not unmet, lines, sections)
+    title, good = f"Simulated run: {subject}", GOOD[summary["verdict"]]
+    return Page(title, verdict_line(summary), good, lines, sections)
 
 
-def unmet_requirements(
-    settings: RunSettings, described: Mapping[str, Quantity], metrics: Mapping[str, float]
-) -> list[str]:
-    """In words. A metric that is not in `metrics` is not checked."""
-    if metrics["status"] == Status.DIVERGED:
-        return ["the run diverged"]
-    unmet = ["the run left the model's range"] if metrics["status"] != Status.OK else []
-    for name, limit in settings.metrics.requirements.items():
-        if limit is not None and name in metrics and not abs(metrics[name]) <= limit:
-            unit = Unit.of(described[name].attributes)
-            over = f"{unit.name} is {unit.show(metrics[name])} (limit {unit.show(limit)})"
-            unmet.append("there is a false alarm" if name == "false_alarm" else over)
-    return unmet
+def verdict_line(summary: Mapping[str, Any], where: str = "") -> str:
+    reasons = "; ".join(summary["reasons"]) or "every requirement holds"
+    return f"{VERDICT_WORDS[summary['verdict']]}{where}: {reasons}."
+
+
+def diagnosis_lines(layout: Layout, found: Mapping[str, Any] | None) -> list[str]:
+    """Where there is a choice of names."""
+    if not (layout.faults.several or layout.faults.named):
+        return []
+    if found is None:
+        return ["Diagnosis: no fault is named."]
+    size = Unit.of(layout.faults.entry(found["fault"]).quantity.attributes).show(found["size"])
+    return [f"Diagnosis: {found['fault']}, of {size}, named at {found['time']:.6g} s."]
 
 
 def headline(described: Mapping[str, Quantity], metrics: Mapping[str, float]) -> str:
@@ -70,18 +78,20 @@ def headline(described: Mapping[str, Quantity], metrics: Mapping[str, float]) ->
     return text + poor * (metrics.get("poor_excitation") == 1)
 
 
-def metric_table(
-    settings: RunSettings, described: Mapping[str, Quantity], metrics: Mapping[str, float]
-) -> Table:
-    rows = []
-    for name, quantity in described.items():
+def metric_table(settings: RunSettings, layout: Layout, metrics: Mapping[str, float]) -> Table:
+    rows, limits = [], requirements_of(settings, layout.metrics)
+    for name, quantity in layout.metrics.items():
         unit, value = Unit.of(quantity.attributes), metrics.get(name)
         shown = "not checked" if value is None else unit.show(value)
         if name == "status":
             shown = STATUS_WORDS[Status(int(metrics[name]))]
-        elif name in ("passed", "false_alarm", "poor_excitation") and value in (0, 1):
+        elif name in ("passed", *EVENTS, "poor_excitation") and value in (0, 1):
             shown = "yes" if value else "no"
-        limit = unit.show(settings.metrics.requirements.get(name), "")
+        elif name == "diagnosis" and value is not None and value > 0:
+            shown = layout.faults.names[int(value) - 1]
+        elif name == "diagnosis":
+            shown = "none"
+        limit = unit.show(limits.get(name), "")
         rows.append([capital(unit.name), shown, limit, name])
     return Table(["Metric", "Value", "Limit", "Name"], rows)
 
@@ -89,7 +99,7 @@ def metric_table(
 def fault_pictures(layout: Layout, trace: xr.Dataset, truth: str = "true") -> list[Picture]:
     """Each fault, in whole and around its onset, and the adaptive gain."""
     pictures = []
-    for name in layout.plant.faults:
+    for name in layout.faults.names:
         pictures.append(picture(overlay(trace, name, truth), f"{name} and its estimate"))
         if name in trace and (present := np.flatnonzero(abs(trace[name].values) > 0)).size:
             onset, span = trace["time"].values[present[0]], _ZOOM_SHARE * trace["time"].values[-1]
@@ -106,8 +116,12 @@ def fault_pictures(layout: Layout, trace: xr.Dataset, truth: str = "true") -> li
 
 def signal_pictures(layout: Layout, trace: xr.Dataset, truth: str = "true") -> list[Picture]:
     plant = layout.plant
-    names = (*plant.outputs, *plant.states, *plant.unknowns, *plant.inputs)
-    return [picture(overlay(trace, name, truth), f"{name} over time") for name in names]
+    names = (*plant.outputs, *plant.states, *layout.truth.states, *plant.unknowns, *plant.inputs)
+    return [
+        picture(overlay(trace, name, truth), f"{name} over time")
+        for name in dict.fromkeys((*names, *layout.sensors))
+        if name in trace or f"{name}_estimate" in trace
+    ]
 
 
 def overlay(trace: xr.Dataset, name: str, truth: str = "true") -> Axes:
@@ -118,7 +132,16 @@ def overlay(trace: xr.Dataset, name: str, truth: str = "true") -> Axes:
     if estimate in trace:
         values = unit.factor * trace[estimate].values
         axes.plot(*thinned(time, values), color=RED, linewidth=1.4, label="estimate")
+    for suffix in ("demand", "applied"):
+        if (key := f"{name}_{suffix}") in trace:
+            axes.plot(
+                *thinned(time, unit.factor * trace[key].values),
+                color=BLUE,
+                linewidth=1,
+                label=suffix,
+            )
     if name in trace:
+        truth = "command" if f"{name}_applied" in trace else truth
         values = unit.factor * trace[name].values
         dashes = "--" if estimate in trace else "-"
         # Not thinned to extremes, whose zigzag would hide the dashes.

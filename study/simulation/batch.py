@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from study.maths import Scalar
+from study.maths import Scalar, Vector
 from study.numerics import noise
 from study.numerics.compiler import as_one_kernel, compiled
 from study.simulation.setup import Layout, Values
@@ -26,7 +26,7 @@ class Batch(NamedTuple):
     root_seed: Any
     samples: Any  # indices, which with the seeds pick the noise
     seeds: Any
-    magnitudes: Any
+    magnitudes: Any  # each one number, or a row with the size of every fault
     drawn: Mapping[str, Any]  # knob → a value for each sample
 
 
@@ -48,25 +48,47 @@ def run_batch(
 
     With `lane`, a (sample, magnitude, seed) position in the batch, only that run is recorded.
     """
-    batch = Batch(
-        np.uint32(batch.root_seed),
-        np.asarray(batch.samples, dtype=np.uint32),
-        np.asarray(batch.seeds, dtype=np.uint32),
-        np.asarray(batch.magnitudes, dtype=float),
-        {name: np.asarray(draws, dtype=float) for name, draws in batch.drawn.items()},
-    )
-    metrics, signals = compiled(_run_batch, layout, recording)(values, batch, lane)
+    metrics, signals = compiled(_run_batch, layout, recording)(values, _typed(layout, batch), lane)
     if lane is None:
         signals = {name: np.moveaxis(signal, 2, 0) for name, signal in signals.items()}
     return {name: np.moveaxis(metric, 2, 0) for name, metric in metrics.items()}, signals
 
 
+def run_alone(
+    layout: Layout, values: Values, batch: Batch
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """A batch of one run, with every signal. It is far quicker to trace than `run_batch`."""
+    whole = layout._replace(healthy_steps=0, frozen=False)  # there is nothing to share
+    return compiled(_run_alone, whole)(values, _typed(layout, batch))
+
+
+def _run_alone(layout: Layout, values: Values, batch: Batch) -> tuple[dict, dict]:
+    _, sample, seed, sizes, drawn = jax.tree.map(lambda entries: jnp.ravel(entries)[0], batch)
+    run = Run(layout, values, drawn, sizes, noise.run_key(batch.root_seed, sample, seed))
+    loop, indices = partial(lax.scan, partial(run.step, faulty=True)), jnp.arange(layout.steps)
+    state, signals = as_one_kernel(loop, run.start(), indices.astype(jnp.int32))
+    return run.finish(state), signals
+
+
+def _typed(layout: Layout, batch: Batch) -> Batch:
+    sizes = np.asarray(batch.magnitudes, dtype=float)
+    if sizes.ndim == 1:
+        sizes = np.outer(sizes, [entry.share for entry in layout.faults.entries])
+    return Batch(
+        np.uint32(batch.root_seed),
+        np.asarray(batch.samples, dtype=np.uint32),
+        np.asarray(batch.seeds, dtype=np.uint32),
+        tuple(sizes.T.copy()),
+        {name: np.asarray(draws, dtype=float) for name, draws in batch.drawn.items()},
+    )
+
+
 def _run_batch(
     layout: Layout, recording: Recording, values: Values, batch: Batch, lane: Any
 ) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
-    def one(magnitude: Scalar, seed: Scalar, sample: Any) -> tuple[dict, dict]:
+    def one(sizes: Vector, seed: Scalar, sample: Any) -> tuple[dict, dict]:
         index, drawn = sample
-        run = Run(layout, values, drawn, magnitude, noise.run_key(batch.root_seed, index, seed))
+        run = Run(layout, values, drawn, sizes, noise.run_key(batch.root_seed, index, seed))
         return _run(run, recording, lane)
 
     # The sample is the innermost axis: the longest, and the one that is vectorised.

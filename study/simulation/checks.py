@@ -1,42 +1,59 @@
 """Refuses settings that cannot give a meaningful run, before any work and without JAX."""
 
-import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
+from study import plugins
 from study.errors import InputError, unknown_name
-from study.numerics.integrators import INTEGRATORS
+from study.gains import Gains
 from study.observers import Observer, find_observer
-from study.plants import Plant, find_plant
-from study.plants.contract import check_equations, check_tables
-from study.plants.jacobian import state_jacobian
+from study.plants import OperatingPoint, Plant
+from study.plants.contract import check_equations, check_match, check_tables
+from study.plants.jacobian import nudged
+from study.quantity import Quantity
+from study.simulation.faults import check_sizes, usual_sizes
+from study.simulation.operation import signals_at, starting_point
 from study.simulation.settings import RunSettings
-from study.simulation.setup import Setup, prepare
+from study.simulation.setup import Layout, Setup, plants_of, prepare, wiring_of
+from study.simulation.stability import check_step, true_parameters, true_start
 
 
-def check_run(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
+def check_run(
+    settings: RunSettings, drawn: Collection[str] = (), floors: Mapping[str, float] | None = None
+) -> Setup:
     """The setup of a run whose settings are sound."""
-    plant, observer = find_plant(settings.plant.name), find_observer(settings.observer.name)
-    check_tables(plant)
-    _check_names(settings, plant, observer)
-    _check_values(settings, plant, observer)
-    check_equations(plant, settings.plant.parameters, settings.scenario.load.values[0])
-    setup = prepare(settings, drawn)
-    for name, knob in setup.knobs.items():
-        knob.quantity.check(name, knob.value)
-    _only("requirement", settings.metrics.requirements, setup.layout.metrics.keys() - {"passed"})
-    check_onset(settings, settings.scenario.fault.onset)
-    _check_step(settings, setup)
+    (plant, truth), observer = plants_of(settings), find_observer(settings.observer.name)
+    with plugins.blamed():
+        check_tables(plant)
+        check_tables(truth)
+        check_match(plant, truth)
+        _check_plants(settings, plant, truth)
+        _check_scenario(settings, plant, truth)
+        _check_observer(settings, plant, truth, observer)
+        _check_controller(settings, plant)
+        nominal = settings.plant.parameters
+        start = starting_point(plant, plant.coefficients(nominal), settings.scenario)
+        check_equations(plant, nominal, start)
+        setup = prepare(settings, drawn, floors)
+        layout = setup.layout
+        for name, knob in setup.knobs.items():
+            knob.quantity.check(name, knob.value)
+        check_equations(truth, true_parameters(setup), true_start(setup))
+        spare = len(layout.view.sensors) - len(plant.unknowns) - len(layout.view.faults)
+        observer.check(settings.observer.gains, spare)
+        _check_faults(settings, setup)
+        _check_feedback(setup)
+        _only("requirement", settings.metrics.requirements, layout.metrics.keys() - {"passed"})
+        check_step(settings, setup)
     return setup
 
 
-def check_onset(settings: RunSettings, onset: float) -> None:
+def check_onset(settings: RunSettings, onset: float, key: str = "scenario.fault.onset") -> None:
     scenario, settling = settings.scenario, settings.metrics.settling_time
     if scenario.steps_in(onset) >= scenario.steps:
         raise InputError(
-            f"scenario.fault.onset ({onset:g} s) is not before the end "
-            f"(scenario.duration={scenario.duration:g})"
+            f"{key} ({onset:g} s) is not before the end (scenario.duration={scenario.duration:g})"
         )
     unscored = max(settling, settings.metrics.edge_time)
     if scenario.steps_in(onset) + scenario.steps_in(unscored) >= scenario.steps:
@@ -44,75 +61,131 @@ def check_onset(settings: RunSettings, onset: float) -> None:
             f"nothing would be scored: errors count from {unscored:g} s after the onset at "
             f"{onset:g} s (metrics.settling_time), and the run ends at {scenario.duration:g} s"
         )
+    if (armed_from := settings.metrics.alarm.armed_from) is not None and armed_from > onset:
+        raise InputError(
+            f"metrics.alarm.armed_from ({armed_from:g} s) is after the onset at {onset:g} s"
+        )
 
 
-def _check_names(settings: RunSettings, plant: Plant, observer: Observer) -> None:
-    _exactly("plant.parameters", settings.plant.parameters, plant.parameters)
+def check_magnitudes(layout: Layout, key: str, magnitudes: Iterable[float]) -> None:
+    """Where no fault is named."""
+    key = f"{key} (in {layout.faults.unit.unit})"
+    for magnitude in magnitudes:
+        sizes = {entry.name: magnitude * entry.share for entry in layout.faults.entries}
+        check_sizes(layout.faults, layout.truth, key, sizes)
+
+
+def _check_plants(settings: RunSettings, plant: Plant, truth: Plant) -> None:
+    nominal, own = settings.plant.parameters, settings.truth.parameters
+    _exactly("plant.parameters", nominal, plant.parameters, plant.optional_parameters)
+    _exactly("truth.parameters", own, truth.parameters, {*nominal, *truth.optional_parameters})
+    for section, values, table in ("plant", nominal, plant), ("truth", own, truth):
+        for name, value in values.items():
+            table.parameters[name].check(f"{section}.parameters.{name}", value)
+    _only("parameter in mismatch", settings.mismatch, truth.parameters)
+    _only("sensor", settings.sensors, truth.signals.keys() - truth.faults.keys())
+    _only("signal in metrics.signal_bands", settings.metrics.signal_bands, plant.signals)
+
+
+def _check_scenario(settings: RunSettings, plant: Plant, truth: Plant) -> None:
+    scenario, causes = settings.scenario, {**truth.inputs, **truth.unknowns}
+    states = {**plant.states, **truth.states}
+    _only("parameter in scenario.drift", scenario.drift, truth.parameters)
+    _only("state in scenario.initial_error", scenario.initial_error, plant.states)
+    _only("state in scenario.initial_state", scenario.initial_state, states)
+    _only("input or θ in scenario.inputs", scenario.inputs, causes)
+    for name, value in scenario.initial_state.items():
+        states[name].check(f"scenario.initial_state.{name}", value)
+    for name, profile in scenario.inputs.items():
+        causes[name].check(f"scenario.inputs.{name}", profile.extremes)
+    if scenario.load:
+        plant.load.check("scenario.load.values", scenario.load.extremes)
+    given = (*scenario.inputs, *(plant.unknowns if scenario.load else ()))
+    if lacking := [name for name in truth.unknowns if name not in given]:
+        raise InputError(f"nothing gives the true {lacking[0]}: set scenario.inputs.{lacking[0]}")
+
+
+def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer: Observer) -> None:
     _exactly("observer.gains", settings.observer.gains, observer.gains)
     _exactly("observer", settings.observer.choices, observer.choices)
     for name, choice in settings.observer.choices.items():
         _only(f"observer.{name}", [str(choice)], observer.choices[name])
-    _only("parameter in mismatch", settings.mismatch, plant.parameters)
-    _only("parameter in scenario.drift", settings.scenario.drift, plant.parameters)
-    _only("state in scenario.initial_error", settings.scenario.initial_error, plant.states)
-    _only("signal in metrics.signal_bands", settings.metrics.signal_bands, plant.signals)
+    keys = (*plant.parameters, *truth.signals, *plant.signals, *settings.faults)
+    _check_gains("observer", settings.observer.gains, observer.gains, keys)
 
 
-def _check_values(settings: RunSettings, plant: Plant, observer: Observer) -> None:
-    for name, value in settings.plant.parameters.items():
-        plant.parameters[name].check(f"plant.parameters.{name}", value)
-    for name, gain in settings.observer.gains.items():
+def _check_controller(settings: RunSettings, plant: Plant) -> None:
+    (controller, feedback, inputs), gains = wiring_of(settings, plant), settings.controller.gains
+    _exactly("controller.gains", gains, controller.gains, controller.defaults)
+    _check_gains("controller", gains, controller.gains, (*plant.parameters, *plant.signals))
+    _only("input in controller.inputs", inputs, plant.inputs)
+    if len(set(inputs)) < len(inputs):
+        raise InputError("controller.inputs lists an input twice")
+    signals = [name for name in (*plant.signals, *settings.faults) if name not in plant.inputs]
+    for name in feedback:
+        if name in signals and name not in settings.sensors:
+            raise InputError(
+                f"the controller cannot see the true {name}: give it a sensor, with "
+                f"'sensors.{name}={{}}', or feed back the observer's {name}_estimate"
+            )
+    estimates = (f"{name}_estimate" for name in signals)
+    _only("signal in controller.feedback", feedback, (*settings.sensors, *estimates))
+    controlled = [name.removesuffix("_estimate") for name in feedback]
+    if idle := [name for name in settings.scenario.demands if name not in controlled]:
+        raise InputError(
+            f"scenario.demands.{idle[0]} would do nothing, as controller.feedback does not name it"
+        )
+    controller.check({**controller.defaults, **gains}, len(feedback), len(inputs))
+
+
+def _check_gains(
+    owner: str, gains: Gains, described: Mapping[str, Quantity], keys: Collection[str]
+) -> None:
+    for name, gain in gains.items():
         if isinstance(gain, dict):
-            _only(f"parameter in observer.gains.{name}", gain, plant.parameters)
+            _only(f"name in {owner}.gains.{name}", gain, keys)
             gain = tuple(gain.values())
         try:
             entries = np.array(gain, dtype=float, ndmin=1)
         except ValueError:
-            raise InputError(f"the rows of observer.gains.{name} differ in length") from None
+            raise InputError(f"the rows of {owner}.gains.{name} differ in length") from None
         if entries.size:
-            observer.gains[name].check(f"observer.gains.{name}", entries)
-    spare_sensor_count = len(settings.sensors) - len(plant.unknowns) - len(plant.faults)
-    observer.check(settings.observer.gains, spare_sensor_count)
-    plant.load.check("scenario.load.values", settings.scenario.load.values)
-    fault = settings.scenario.fault
-    check_magnitudes(plant, "scenario.fault.magnitude", [fault.magnitude])
-    if fault.direction is not None and (
-        len(fault.direction) != len(plant.faults) or not any(fault.direction)
-    ):
+            described[name].check(f"{owner}.gains.{name}", entries)
+
+
+def _check_faults(settings: RunSettings, setup: Setup) -> None:
+    layout, faults = setup.layout, setup.layout.faults
+    if faults.named:
+        check_sizes(faults, layout.truth, "a fault's size", usual_sizes(settings, faults))
+    else:
+        check_magnitudes(layout, "scenario.fault.magnitude", [settings.scenario.fault.magnitude])
+    for (name, place, target, _), _, _, onset, _, _ in faults.entries:
+        if place == "sensor" and target not in layout.sensors:
+            raise InputError(f"faults.{name} acts on the sensor {target}, which sensors lacks")
+        key = "scenario.fault.onset" if onset == "onset" else f"faults.{name}.onset"
+        check_onset(settings, setup.knobs[onset].value, key)
+
+
+def _check_feedback(setup: Setup) -> None:
+    """A reading that follows the command at once could only be known after it."""
+    layout, knobs = setup.layout, setup.values.knobs
+    sensors = [
+        n for n in layout.control.feedback if n in layout.sensors and f"{n}_lag" not in knobs
+    ]
+    if not sensors:
+        return
+    truth, point = layout.truth, nudged(true_start(setup), np.random.default_rng(0))
+    pairs = zip(truth.inputs, point.input, strict=True)
+    other = tuple(1.1 * u if name in layout.control.inputs else u for name, u in pairs)
+    c = truth.coefficients(true_parameters(setup))
+    before, after = (
+        signals_at(truth, c, OperatingPoint(point.state, u, point.unknown))
+        for u in (point.input, other)
+    )
+    if direct := [name for name in sensors if before[name] != after[name]]:
         raise InputError(
-            f"scenario.fault.direction needs {len(plant.faults)} number(s), not all zero"
-        )
-
-
-def check_magnitudes(plant: Plant, key: str, magnitudes: Iterable[float]) -> None:
-    fault = next(iter(plant.faults.values()))
-    fault.check(f"{key} (in {fault.unit})", list(magnitudes))
-
-
-def _check_step(settings: RunSettings, setup: Setup) -> None:
-    """Every decaying mode of the plant must decay under the integrator too."""
-    plant, scenario = setup.layout.plant, settings.scenario
-    nominal = plant.coefficients(settings.plant.parameters)
-    true = plant.coefficients({name: setup.knobs[name].value for name in plant.parameters})
-    loads = np.linspace(min(scenario.load.values), max(scenario.load.values), 9)
-    points = [plant.operating_point(nominal, load) for load in np.unique(loads)]
-    modes = np.concatenate([np.linalg.eigvals(state_jacobian(plant, true, at)) for at in points])
-    decaying = modes[modes.real < -1e-9 * np.abs(modes)]
-
-    def stable(step: float) -> bool:
-        ones = (np.ones_like(decaying),)
-        (growth,) = INTEGRATORS[scenario.integrator](lambda x: (decaying * x[0],), ones, step)
-        return bool((np.abs(growth) <= 1).all())
-
-    step = scenario.integration_step
-    if not stable(step):
-        while not stable(step):
-            step *= 0.98
-        digit = 10.0 ** (math.floor(math.log10(step)) - 1)
-        raise InputError(
-            f"scenario.integration_step ({scenario.integration_step:g} s) is too long: the "
-            f"plant has a mode at {decaying.real.min():.0f} 1/s, and the {scenario.integrator} "
-            f"rule is stable only below {math.floor(step / digit) * digit:g} s"
+            f"{direct[0]} follows the command at once, so feeding it back makes an algebraic loop: "
+            f"give its sensor a lag, with sensors.{direct[0]}.lag"
         )
 
 
@@ -122,7 +195,9 @@ def _only(what: str, given: Iterable[str], known: Collection[str]) -> None:
             raise unknown_name(what, name, known)
 
 
-def _exactly(section: str, given: Collection[str], known: Collection[str]) -> None:
+def _exactly(
+    section: str, given: Collection[str], known: Collection[str], optional: Collection[str] = ()
+) -> None:
     _only(f"key in {section}", given, known)
-    if missing := [name for name in known if name not in given]:
+    if missing := [name for name in known if name not in given and name not in optional]:
         raise InputError(f"{section} lacks {', '.join(missing)}")

@@ -1,15 +1,14 @@
 """The numbers that may differ from one run to the next, under one flat set of names."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
-from study.observers import Observer
+from study.gains import Gains
 from study.plants import Plant
 from study.quantity import Quantity
+from study.simulation.faults import ALARM_THRESHOLD, ONSET, FaultTable
 from study.simulation.settings import RunSettings
-
-ONSET = "onset"
-ALARM_THRESHOLD = "alarm_threshold"
 
 
 class Knob(NamedTuple):
@@ -18,28 +17,51 @@ class Knob(NamedTuple):
     optional: bool = False  # at zero it has no effect, and is left out of the compiled step
 
 
-def list_knobs(settings: RunSettings, plant: Plant, observer: Observer) -> dict[str, Knob]:
-    """Everything that a sweep can disperse."""
-    scenario = settings.scenario
-    knobs = {}
-    for name, quantity in plant.parameters.items():
-        true_value = settings.plant.parameters[name] * settings.mismatch.get(name, 1.0)
-        knobs[name] = Knob(quantity, true_value)
+def list_knobs(
+    settings: RunSettings, plant: Plant, truth: Plant, faults: FaultTable
+) -> dict[str, Knob]:
+    """Everything that a sweep can disperse, but for the gains."""
+    scenario, knobs = settings.scenario, {}
+    given = {**truth.optional_parameters, **settings.plant.parameters, **settings.truth.parameters}
+    faulty = [site.target for site in faults.sites if site.place == "parameter"]
+    for name, quantity in truth.parameters.items():
+        optional = truth.optional_parameters.get(name) == 0 and name not in faulty
+        knobs[name] = Knob(quantity, given[name] * settings.mismatch.get(name, 1.0), optional)
         drift = _share(f"drift of {quantity.long_name}", low=-0.999)
         knobs[f"{name}_drift"] = Knob(drift, scenario.drift.get(name, 0.0), optional=True)
     for name, sensor in settings.sensors.items():
-        for error, quantity in _sensor_errors(plant.signals[name]).items():
+        for error, quantity in _sensor_errors(truth.signals[name]).items():
             knobs[f"{name}_{error}"] = Knob(quantity, getattr(sensor, error) or 0.0, optional=True)
     for name, quantity in plant.states.items():
         initial_error = _share(f"initial error of {quantity.long_name}")
         knobs[f"{name}_initial_error"] = Knob(initial_error, scenario.initial_error.get(name, 0.0))
-    for name, gain in settings.observer.gains.items():
-        if isinstance(gain, float):
-            knobs[f"observer_{name}"] = Knob(observer.gains[name], gain)
     knobs[ONSET] = Knob(Quantity("s", "onset of the fault", low=0), scenario.fault.onset)
-    threshold = plant.fault.named("alarm threshold", low=0)
+    threshold = faults.unit.named("alarm threshold", low=0)
     knobs[ALARM_THRESHOLD] = Knob(threshold, settings.metrics.alarm.threshold)
+    for name, fault in settings.faults.items():
+        _, quantity, _, onset, own_threshold, _ = faults.entry(name)
+        if fault.onset is not None:
+            knobs[onset] = Knob(
+                Quantity("s", f"onset of the {quantity.long_name}", low=0), fault.onset
+            )
+        if own_threshold != ALARM_THRESHOLD:
+            threshold = quantity.named(f"alarm threshold of the {quantity.long_name}", low=0)
+            knobs[own_threshold] = Knob(threshold, fault.threshold or abs(fault.size or 0.0) / 2)
     return knobs
+
+
+def gain_knobs(owner: str, gains: Gains, described: Mapping[str, Quantity]) -> dict[str, Knob]:
+    """Those that are one number."""
+    return {
+        f"{owner}_{name}": Knob(described[name], gain)
+        for name, gain in gains.items()
+        if isinstance(gain, float) and math.isfinite(gain)
+    }
+
+
+def gains_of(owner: str, gains: Gains, knobs: Mapping[str, Any]) -> Gains:
+    """As one run has them."""
+    return {name: knobs.get(f"{owner}_{name}", gain) for name, gain in gains.items()}
 
 
 def _sensor_errors(signal: Quantity) -> dict[str, Quantity]:

@@ -1,16 +1,26 @@
 """The metrics of one run, accumulated a sample at a time. docs/metrics.md defines them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from functools import reduce
-from operator import and_
+from operator import and_, or_
 from typing import NamedTuple
 
 import numpy as np
 
-from study.maths import Scalar, Vector, dot, namespace, norm, subtract
-from study.plants import Plant
+from study.maths import Scalar, dot, namespace, norm
 from study.quantity import Quantity
+from study.simulation.detector import stretch
+from study.simulation.faults import MAIN, FaultTable
+from study.simulation.settings import RunSettings
+
+NEED_A_FAULT = ("fault_convergence_time", "detection_delay")  # of no use in a healthy run
+# Metrics that are 0 or 1, and what a 1 means.
+EVENTS = {
+    "false_alarm": "a false alarm",
+    "wrong_diagnosis": "a wrong diagnosis",
+    "missed_fault": "a missed fault",
+}
 
 
 class Status(IntEnum):
@@ -20,115 +30,234 @@ class Status(IntEnum):
     NOT_RUN = 3
 
 
-class Limits(NamedTuple):
-    """Bands in SI; times as step indices or counts of steps."""
+class Windows(NamedTuple):
+    """The metrics' times as counts of steps, and their bands as (relative, absolute)."""
 
-    onset: Scalar
-    armed_from: Scalar
-    fault_band: Scalar
+    settling: Scalar
+    edge: Scalar
+    convergence_hold: Scalar
+    alarm_hold: Scalar
+    armed_before_onset: Scalar
+    armed_from: Scalar | None
+    fault_band: tuple[Scalar, Scalar]
+    band_share: Scalar  # a further fault's least band, as a share of its threshold
+    signal_bands: Mapping[str, tuple[Scalar, Scalar]]
+
+
+class Limits(NamedTuple):
+    """What a run is held against. Bands are in SI, and times are step indices."""
+
+    present: Mapping[str, Scalar]  # these two by fault
+    fault_onsets: Mapping[str, Scalar]
+    onset: Scalar  # of the first fault that is present
+    onsets: Mapping[str, Scalar]  # these two by group
+    bands: Mapping[str, Scalar]
     signal_bands: Mapping[str, tuple[Scalar, Scalar]]  # relative, absolute
     convergence_hold: Scalar
-    alarm_threshold: Scalar
-    alarm_hold: Scalar
-    direction: Vector  # of the fault, with unit length
 
 
-class Comparison(NamedTuple):
-    """The truth beside its estimate, at one sample."""
+class Errors(NamedTuple):
+    """Of one group of faults. `converged_since` is the step at which the error entered its band."""
 
-    fault: Vector
-    fault_estimate: Vector
-    signals: Mapping[str, tuple[Scalar, Scalar]]
+    steps: Scalar
+    sum: Scalar
+    square_sum: Scalar
+    peak: Scalar
+    converged_since: Scalar
 
 
 class Tally(NamedTuple):
-    """Each `…_since` is the step at which a condition began to hold; see `_stretch`."""
-
-    scored_steps: Scalar
-    error_sum: Scalar
-    square_sum: Scalar
-    peak_error: Scalar
-    converged_since: Scalar
-    alarmed_since: Scalar
+    errors: dict[str, Errors]
     signal_square_sums: dict[str, Scalar]
     signals_converged_since: dict[str, Scalar]
 
 
-def start(limits: Limits) -> Tally:
-    zeros = dict.fromkeys(limits.signal_bands, 0.0)
-    return Tally(0.0, 0.0, 0.0, 0.0, limits.onset, limits.armed_from, zeros, zeros)
+def windows_of(settings: RunSettings, estimated: Iterable[str]) -> Windows:
+    metrics, alarm = settings.metrics, settings.metrics.alarm
 
+    def steps(seconds: float) -> float:
+        return float(settings.scenario.steps_in(seconds))
 
-def watch(tally: Tally, limits: Limits, now: Comparison, index: Scalar) -> Tally:
-    """What is followed from the start: the alarm, and the convergence of each signal."""
-    xp = namespace(index)
-    converged = {}
-    for name, (relative, absolute) in limits.signal_bands.items():
-        truth, estimate = now.signals[name]
-        inside = abs(estimate - truth) <= xp.maximum(relative * abs(truth), absolute)
-        since = tally.signals_converged_since[name]
-        converged[name] = _stretch(since, inside, index, limits.convergence_hold)
-    high = norm(now.fault_estimate) > limits.alarm_threshold
-    return tally._replace(
-        alarmed_since=_stretch(tally.alarmed_since, high, index, limits.alarm_hold),
-        signals_converged_since=converged,
+    bands = {name: metrics.signal_bands.get(name, metrics.signal_band) for name in estimated}
+    return Windows(
+        settling=steps(metrics.settling_time),
+        edge=steps(metrics.edge_time),
+        convergence_hold=max(steps(metrics.convergence_hold), 1.0),
+        alarm_hold=max(steps(alarm.hold), 1.0),
+        armed_before_onset=steps(alarm.armed_before_onset or 0.0),
+        armed_from=None if alarm.armed_from is None else steps(alarm.armed_from),
+        fault_band=(metrics.fault_band.relative, metrics.fault_band.absolute),
+        band_share=metrics.fault_band.absolute / alarm.threshold,
+        signal_bands={name: (band.relative, band.absolute) for name, band in bands.items()},
     )
 
 
-def score(tally: Tally, limits: Limits, now: Comparison, index: Scalar, scored: Scalar) -> Tally:
-    """What is followed from the onset: the fault's convergence, and the errors while `scored`."""
-    xp = namespace(index)
-    error = subtract(now.fault_estimate, now.fault)
-    size = norm(error)
+def least_band(
+    faults: FaultTable, windows: Windows, knobs: Mapping[str, Scalar], name: str
+) -> Scalar:
+    if name in faults.main:
+        return windows.fault_band[1]
+    return windows.band_share * knobs[faults.entry(name).threshold]
 
-    def counted(value: Scalar) -> Scalar:
-        return xp.where(scored, value, 0.0)
+
+def limits_of(
+    faults: FaultTable,
+    windows: Windows,
+    knobs: Mapping[str, Scalar],
+    sizes: Mapping[str, Scalar],
+    onsets: Mapping[str, Scalar],
+) -> Limits:
+    """A fault that is absent is scored from the onset of the first that is present."""
+    xp = namespace(*sizes.values(), *onsets.values())
+    present = {name: size != 0 for name, size in sizes.items()}
+
+    def first_onset(members: Iterable[str], otherwise: Scalar) -> Scalar:
+        if len(set(map(id, onsets.values()))) == 1:
+            return onsets[faults.names[0]]  # whatever the sizes, so that they share its work
+        first = reduce(xp.minimum, (xp.where(present[n], onsets[n], xp.inf) for n in members))
+        return xp.where(xp.isfinite(first), first, otherwise)
+
+    def band(members: tuple[str, ...]) -> Scalar:
+        stuck = faults.entry(members[0]).site.effect == "stuck"
+        size = 0.0 if stuck else norm(tuple(sizes[name] for name in members))
+        return xp.maximum(
+            windows.fault_band[0] * size, least_band(faults, windows, knobs, members[0])
+        )
+
+    onset = first_onset(faults.names, reduce(xp.minimum, onsets.values()))
+    return Limits(
+        present=present,
+        fault_onsets=onsets,
+        onset=onset,
+        onsets={group: first_onset(members, onset) for group, members in faults.groups.items()},
+        bands={group: band(members) for group, members in faults.groups.items()},
+        signal_bands=windows.signal_bands,
+        convergence_hold=windows.convergence_hold,
+    )
+
+
+def start(limits: Limits) -> Tally:
+    zeros = dict.fromkeys(limits.signal_bands, 0.0)
+    errors = {group: Errors(0.0, 0.0, 0.0, 0.0, onset) for group, onset in limits.onsets.items()}
+    return Tally(errors, zeros, zeros)
+
+
+def watch(
+    tally: Tally,
+    limits: Limits,
+    truth: Mapping[str, Scalar],
+    estimates: Mapping[str, Scalar],
+    index: Scalar,
+) -> Tally:
+    """What is followed from the start: the convergence of each signal."""
+    xp, converged = namespace(index), {}
+    for name, (relative, absolute) in limits.signal_bands.items():
+        band = xp.maximum(relative * abs(truth[name]), absolute)
+        inside, since = (
+            abs(estimates[name] - truth[name]) <= band,
+            tally.signals_converged_since[name],
+        )
+        converged[name] = stretch(since, inside, index, limits.convergence_hold)
+    return tally._replace(signals_converged_since=converged)
+
+
+def score(
+    tally: Tally,
+    faults: FaultTable,
+    limits: Limits,
+    misses: Mapping[str, Scalar],
+    index: Scalar,
+    scored: Mapping[str, Scalar],
+) -> Tally:
+    """What is followed from the onset: convergence, and each group's errors while `scored`."""
+    xp = namespace(index)
+
+    def add(group: str, members: tuple[str, ...]) -> Errors:
+        before, error = tally.errors[group], tuple(misses[name] for name in members)
+        size, along = norm(error), dot(faults.direction(members), error)
+        one, along, square, peak = (
+            xp.where(scored[group], value, 0.0) for value in (1.0, along, size * size, size)
+        )
+        inside = size <= limits.bands[group]
+        return Errors(
+            before.steps + one,
+            before.sum + along,
+            before.square_sum + square,
+            xp.maximum(before.peak, peak),
+            stretch(before.converged_since, inside, index, limits.convergence_hold),
+        )
 
     return tally._replace(
-        scored_steps=tally.scored_steps + counted(1.0),
-        error_sum=tally.error_sum + counted(dot(limits.direction, error)),
-        square_sum=tally.square_sum + counted(size * size),
-        peak_error=xp.maximum(tally.peak_error, counted(size)),
-        converged_since=_stretch(
-            tally.converged_since, size <= limits.fault_band, index, limits.convergence_hold
-        ),
+        errors={group: add(group, members) for group, members in faults.groups.items()},
         signal_square_sums={
-            name: total + counted((now.signals[name][1] - now.signals[name][0]) ** 2)
+            name: total + xp.where(scored[MAIN], misses[name] ** 2, 0.0)
             for name, total in tally.signal_square_sums.items()
         },
     )
 
 
-def finish(
-    tally: Tally, limits: Limits, faulty: Scalar, steps: int, dt: float
-) -> dict[str, Scalar]:
-    """The metrics after `steps` samples. `faulty` says whether there was a fault to find."""
-    xp = namespace(tally.square_sum)
+def finish(tally: Tally, limits: Limits, steps: int, dt: float) -> dict[str, Scalar]:
+    """The errors and the convergence times after `steps` samples."""
+    xp, found = namespace(tally.errors[MAIN].square_sum), {}
 
     def settled(since: Scalar, origin: Scalar) -> Scalar:
         return xp.where(steps - since >= limits.convergence_hold, (since - origin) * dt, xp.nan)
 
-    raised_at = tally.alarmed_since + limits.alarm_hold - 1
-    raised = raised_at < steps
-    detected = raised & faulty & (raised_at >= limits.onset)
-    metrics = {
-        "fault_rmse": xp.sqrt(tally.square_sum / tally.scored_steps),
-        "fault_bias": tally.error_sum / tally.scored_steps,
-        "fault_peak_error": tally.peak_error,
-        "fault_convergence_time": settled(tally.converged_since, limits.onset),
-        "false_alarm": xp.where(raised & ~detected, 1.0, 0.0),
-        "detection_delay": xp.where(detected, (raised_at - limits.onset) * dt, xp.nan),
-    }
+    for group, errors in tally.errors.items():
+        found[f"{group}_rmse"] = xp.sqrt(errors.square_sum / errors.steps)
+        found[f"{group}_bias"] = errors.sum / errors.steps
+        found[f"{group}_peak_error"] = xp.where(errors.steps > 0, errors.peak, xp.nan)
+        found[f"{group}_convergence_time"] = settled(errors.converged_since, limits.onsets[group])
     for name, total in tally.signal_square_sums.items():
-        metrics[f"{name}_rmse"] = xp.sqrt(total / tally.scored_steps)
-        metrics[f"{name}_convergence_time"] = settled(tally.signals_converged_since[name], 0)
-    return metrics
+        found[f"{name}_rmse"] = xp.sqrt(total / tally.errors[MAIN].steps)
+        found[f"{name}_convergence_time"] = settled(tally.signals_converged_since[name], 0)
+    return found
 
 
-def _stretch(since: Scalar, holds: Scalar, index: Scalar, length: Scalar) -> Scalar:
-    """Restarts after each step where a condition fails, until it has held for `length` steps."""
-    broken = ~holds & (since <= index) & (since > index - length)
-    return namespace(index).where(broken, index + 1.0, since)
+def score_alarms(
+    faults: FaultTable,
+    limits: Limits,
+    raised_at: Mapping[str, Scalar],
+    named: Scalar,
+    steps: int,
+    dt: float,
+) -> dict[str, Scalar]:
+    """The detector's record, held against what was really there."""
+    xp = namespace(named)
+
+    def any_of(conditions: Iterable[Scalar]) -> Scalar:
+        return reduce(or_, conditions)
+
+    def there(names: Iterable[str], time: Scalar) -> Scalar:
+        return any_of(limits.present[n] & (time >= limits.fault_onsets[n]) for n in names)
+
+    first = reduce(xp.minimum, raised_at.values())
+    raised, justified = first < steps, there(faults.names, first)
+    right = raised & any_of(
+        (named == i + 1) & there([n], first) for i, n in enumerate(faults.names)
+    )
+    found = {
+        "false_alarm": raised & ~justified,
+        "detection_delay": xp.where(right, (first - limits.onset) * dt, xp.nan),
+        "diagnosis": named,
+    }
+    wrong, missed = [raised & justified & ~right], []
+    for alarm, members in faults.alarms.items():
+        time = raised_at[alarm]
+        rightly = (time < steps) & there(members, time)
+        wrong.append((time < steps) & there(faults.names, time) & ~rightly)
+        missed.append(any_of(limits.present[name] for name in members) & (time >= steps))
+        delay = (time - limits.fault_onsets[alarm]) * dt
+        found[f"{alarm}_detection_delay"] = xp.where(rightly, delay, xp.nan)
+    found |= {"wrong_diagnosis": any_of(wrong), "missed_fault": any_of(missed)}
+    return {name: xp.asarray(value, dtype=float) for name, value in found.items()}
+
+
+def requirements_of(settings: RunSettings, metrics: Iterable[str]) -> dict[str, float]:
+    """Those that are set. Unless it is lifted, a diagnosis must also be given and be right."""
+    implied = {name: 0.0 for name in ("wrong_diagnosis", "missed_fault") if name in metrics}
+    limits = implied | settings.metrics.requirements
+    return {name: limit for name, limit in limits.items() if limit is not None}
 
 
 def judge(
@@ -139,19 +268,25 @@ def judge(
     return np.asarray(reduce(and_, met, metrics["status"] == Status.OK), dtype=float)
 
 
-def describe_metrics(plant: Plant, estimated: tuple[str, ...]) -> dict[str, Quantity]:
+def describe_metrics(faults: FaultTable, estimated: Mapping[str, Quantity]) -> dict[str, Quantity]:
     """The unit and the long name of each metric."""
-    fault = plant.fault
-    described = {
-        "fault_rmse": fault.named(f"RMS error of the {fault.long_name} estimate"),
-        "fault_bias": fault.named(f"mean error of the {fault.long_name} estimate"),
-        "fault_peak_error": fault.named(f"largest error of the {fault.long_name} estimate"),
-        "fault_convergence_time": Quantity("s", "convergence time after onset"),
-        "false_alarm": Quantity("1", "false alarm"),
-        "detection_delay": Quantity("s", "detection delay"),
-    }
-    for name in estimated:
-        signal = plant.signals[name]
+    described: dict[str, Quantity] = {}
+    for group in faults.groups:
+        fault = faults.unit if group == MAIN else faults.entry(group).quantity
+        estimate, whose = f"the {fault.long_name} estimate", f" of the {fault.long_name}"
+        described |= {
+            f"{group}_rmse": fault.named(f"RMS error of {estimate}"),
+            f"{group}_bias": fault.named(f"mean error of {estimate}"),
+            f"{group}_peak_error": fault.named(f"largest error of {estimate}"),
+            f"{group}_convergence_time": Quantity(
+                "s", f"convergence time {'after onset' if group == MAIN else f'of {estimate}'}"
+            ),
+        }
+        if len(faults.alarms) > 1 and group in faults.alarms:
+            described[f"{group}_detection_delay"] = Quantity("s", f"detection delay{whose}")
+        if group == MAIN:
+            described |= _describe_alarms(faults)
+    for name, signal in estimated.items():
         estimate = f"the {signal.long_name} estimate"
         described[f"{name}_rmse"] = signal.named(f"RMS error of {estimate}")
         described[f"{name}_convergence_time"] = Quantity("s", f"convergence time of {estimate}")
@@ -160,3 +295,14 @@ def describe_metrics(plant: Plant, estimated: tuple[str, ...]) -> dict[str, Quan
         "passed": Quantity("1", "every requirement holds"),
         "status": Quantity("1", "status of the run"),
     }
+
+
+def _describe_alarms(faults: FaultTable) -> dict[str, Quantity]:
+    kept = {
+        "false_alarm": (True, Quantity("1", "false alarm")),
+        "detection_delay": (True, Quantity("s", "detection delay")),
+        "diagnosis": (faults.several or faults.named, Quantity("1", "fault that is named first")),
+        "wrong_diagnosis": (faults.several, Quantity("1", "wrong diagnosis")),
+        "missed_fault": (faults.named, Quantity("1", "missed fault")),
+    }
+    return {name: quantity for name, (applies, quantity) in kept.items() if applies}

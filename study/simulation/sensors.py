@@ -1,16 +1,14 @@
 """From a true signal to a reading. An error that is not among the knobs costs nothing."""
 
 from collections.abc import Mapping
+from typing import Any
 
-import jax.numpy as jnp
-
-from study.maths import Scalar
-from study.numerics import noise
-from study.numerics.compiler import computed_once
+from study.maths import Scalar, namespace
+from study.numerics.vectors import once
 
 
 def read(
-    sensor: str, knobs: Mapping[str, Scalar], signal: Scalar, key: noise.Key, index: Scalar
+    sensor: str, knobs: Mapping[str, Scalar], signal: Scalar, key: Any, index: Scalar
 ) -> Scalar:
     """quantise((1 + gain error) × signal + bias + noise), for a signal that is already lagged."""
     reading = signal
@@ -19,14 +17,18 @@ def read(
     if (bias := knobs.get(f"{sensor}_bias")) is not None:
         reading = reading + bias
     if (deviation := knobs.get(f"{sensor}_noise")) is not None:
-        draw = computed_once(noise.normal(key, index.astype(jnp.uint32)))
-        reading = reading + deviation * draw.astype(jnp.float64)
+        from study.numerics import noise
+
+        reading = reading + deviation * once(noise.normal(key, index.astype("uint32"))).astype(
+            float
+        )
     if (quantum := knobs.get(f"{sensor}_quantum")) is not None:
-        reading = jnp.where(quantum > 0, quantum * jnp.round(reading / quantum), reading)
-    return computed_once(reading)
+        xp = namespace(reading, quantum)
+        reading = xp.where(quantum > 0, quantum * xp.round(reading / quantum), reading)
+    return once(reading)
 
 
 def follow(lagged: Scalar, before: Scalar, after: Scalar, lag: Scalar, dt: float) -> Scalar:
     """One step of a first-order lag, exact for a signal that moves in a straight line."""
-    decay = jnp.exp(-dt / lag)
+    decay = namespace(lag).exp(-dt / lag)
     return after + decay * (lagged - before) - (1 - decay) * lag / dt * (after - before)

@@ -1,22 +1,33 @@
 """The config sections that describe one run."""
 
-import math
-from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
-from pydantic import ConfigDict, Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    NonNegativeFloat,
+    PositiveFloat,
+    model_validator,
+)
 
-from study.settings import Settings
+from study.gains import Gain
+from study.plants.settings import PlantSettings, TruthSettings
+from study.settings import OneOrSeveral, Settings
+from study.simulation.scenario import Fault as Fault
+from study.simulation.scenario import NamedFault, Profile, Scenario
 
-MAX_STEPS = 2**31 - 1  # the noise generator counts steps in 32 bits
+Load = Profile
+PARTS = ("plant", "truth", "controller", "observer")
 
 
-class PlantSettings(Settings):
-    name: str
-    parameters: dict[str, float]
-    gains: dict[str, Any] = Field(default_factory=dict, exclude=True)
-    spare_sensors: tuple[str, ...] = Field((), exclude=True)
-    """These two only feed the observers' config files."""
+class ControllerSettings(Settings):
+    name: str = "feed_forward"
+    feedback: OneOrSeveral = ()  # sensors, or the observer's `<signal>_estimate`
+    inputs: OneOrSeveral | None = None  # those that it commands; unless set, all
+    gains: Annotated[dict[str, Gain], BeforeValidator(lambda gains: gains or {})] = Field(
+        default_factory=dict
+    )
 
 
 class ObserverSettings(Settings):
@@ -25,75 +36,14 @@ class ObserverSettings(Settings):
     model_config = ConfigDict(extra="allow")
 
     name: str
-    gains: dict[str, float | tuple[float, ...] | tuple[tuple[float, ...], ...] | dict[str, float]]
+    gains: dict[str, Gain]
     extra_sensors: tuple[str, ...] = ()
+    sensors: OneOrSeveral | None = None  # unless set, all that it can use
+    faults: OneOrSeveral | None = None  # those that it looks for; likewise
 
     @property
     def choices(self) -> dict[str, Any]:
         return self.model_extra or {}
-
-
-class Load(Settings):
-    """`steps` holds each value from its time on; `ramps` and `table` join them with lines."""
-
-    kind: Literal["steps", "ramps", "table"] = "steps"
-    times: Annotated[tuple[float, ...], Field(min_length=1)]
-    values: tuple[float, ...]
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if len(self.times) != len(self.values):
-            raise ValueError(f"{len(self.times)} times but {len(self.values)} values")
-        if self.times[0] != 0:
-            raise ValueError("times must start at 0")
-        for earlier, later in pairwise(self.times):
-            if later <= earlier:
-                raise ValueError(f"times must increase, but {later:g} follows {earlier:g}")
-        return self
-
-
-class Fault(Settings):
-    kind: Literal["step", "ramp", "pulses", "sine"] = "step"
-    onset: NonNegativeFloat
-    magnitude: float
-    rise_time: PositiveFloat = 10.0
-    period: PositiveFloat = 10.0
-    duty: Annotated[float, Field(gt=0, le=1)] = 0.5
-    direction: tuple[float, ...] | None = None  # each fault's share, where a plant has several
-
-
-class Scenario(Settings):
-    duration: PositiveFloat
-    sample_time: PositiveFloat
-    integration_step: PositiveFloat
-    integrator: Literal["midpoint", "rk4"] = "midpoint"
-    load: Load
-    fault: Fault
-    initial_error: dict[str, float] = Field(default_factory=dict)
-    drift: dict[str, float] = Field(default_factory=dict)
-
-    @property
-    def steps(self) -> int:
-        return self.steps_in(self.duration)
-
-    @property
-    def substeps(self) -> int:
-        return round(self.sample_time / self.integration_step)
-
-    def steps_in(self, seconds: float) -> int:
-        """The index of the first sample at or after a time."""
-        return math.ceil(seconds / self.sample_time - 1e-6)
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.duration / self.integration_step > MAX_STEPS:
-            raise ValueError(f"duration takes more than {MAX_STEPS:,} integration steps")
-        if not math.isclose(self.substeps * self.integration_step, self.sample_time):
-            raise ValueError(
-                f"sample_time ({self.sample_time:g} s) must be a whole multiple of "
-                f"integration_step ({self.integration_step:g} s)"
-            )
-        return self
 
 
 class Sensor(Settings):
@@ -116,7 +66,14 @@ class Band(Settings):
 class Alarm(Settings):
     threshold: PositiveFloat
     hold: NonNegativeFloat
-    armed_before_onset: NonNegativeFloat
+    armed_before_onset: NonNegativeFloat | None = None
+    armed_from: NonNegativeFloat | None = None  # a time of its own, in place of the other
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.armed_before_onset is None and self.armed_from is None:
+            raise ValueError("set armed_before_onset or armed_from")
+        return self
 
 
 class MetricSettings(Settings):
@@ -129,18 +86,37 @@ class MetricSettings(Settings):
     alarm: Alarm
     requirements: dict[str, float | None]
     """Metric → the largest absolute value that passes; null lifts a requirement."""
+    allow_unstable: bool = False
 
 
 class RunSettings(Settings):
     plant: PlantSettings
+    truth: TruthSettings = TruthSettings()
+    controller: ControllerSettings = ControllerSettings()
     observer: ObserverSettings
     scenario: Scenario
+    faults: dict[str, NamedFault] = Field(default_factory=dict)
     sensors: dict[str, Sensor]
     metrics: MetricSettings
     mismatch: dict[str, float] = Field(default_factory=dict)
 
+    @property
+    def parts(self) -> dict[str, str]:
+        """The name of each part that may be the user's own code."""
+        names = {part: getattr(self, part).name for part in PARTS}
+        return {part: name for part, name in names.items() if name}
+
     @model_validator(mode="after")
-    def _add_extra_sensors(self) -> Self:
+    def _complete(self) -> Self:
+        if (matrices := self.plant.matrices) and not self.sensors:
+            names = matrices.names("outputs") or matrices.names("states")
+            self.sensors.update(dict.fromkeys(names, Sensor()))
+        if matrices and not matrices.E and not self.faults:
+            size = self.scenario.fault.magnitude
+            for name in matrices.names("inputs"):
+                self.faults[f"{name}_fault"] = NamedFault(actuator=name, size=size)
+        if not self.faults and "magnitude" not in self.scenario.fault.model_fields_set:
+            raise ValueError("scenario.fault.magnitude is not set")
         for name in self.observer.extra_sensors:
             self.sensors.setdefault(name, Sensor())
         return self

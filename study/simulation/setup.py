@@ -1,29 +1,47 @@
 """Turns settings into what the compiled loop takes, without importing JAX."""
 
-from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from study.canonical.coordinates import Coordinates, find_coordinates
+from study.controllers import Controller, find_controller
+from study.errors import InputError, unknown_name
+from study.gains import Gains
 from study.maths import Scalar, Vector
 from study.observers import Observer, find_observer
-from study.plants import Plant, find_plant
+from study.observers.adapters import arrange
+from study.plants import OperatingPoint, Plant, find_truth
+from study.plants.faults import targets
+from study.plants.model import Model, View
 from study.quantity import Quantity
-from study.simulation.knobs import ONSET, Knob, list_knobs
-from study.simulation.loads import Forcing, feed_forward
-from study.simulation.metrics import describe_metrics
-from study.simulation.settings import Fault, RunSettings
+from study.simulation.faults import FaultTable, fault_table
+from study.simulation.forcing import LOAD, Forcing, build_forcing, demand_of
+from study.simulation.knobs import Knob, gain_knobs, list_knobs
+from study.simulation.metrics import Windows, describe_metrics, windows_of
+from study.simulation.operation import starting_point, true_state, usual_points
+from study.simulation.settings import RunSettings
+from study.words import short_name
+
+
+class Wiring(NamedTuple):
+    controller: Controller
+    feedback: tuple[str, ...]
+    inputs: tuple[str, ...]
 
 
 class Layout(NamedTuple):
     """What shapes the compiled code. A change to any of it compiles anew."""
 
-    plant: Plant
+    plant: Plant  # the model
+    truth: Plant
+    control: Wiring
     observer: Observer
-    coordinates: Coordinates
+    view: View  # what the observer takes of the sensors and the faults
     sensors: tuple[str, ...]
-    fault: Fault  # its shape alone: onset and magnitude are traced
+    measured_inputs: tuple[str, ...]  # of these the observer gets the reading, not the command
+    faults: FaultTable
+    driven: tuple[str, ...]  # the columns of the forcing table
     integrator: str
     substeps: int
     sample_time: float
@@ -33,34 +51,29 @@ class Layout(NamedTuple):
 
     @property
     def estimated(self) -> tuple[str, ...]:
-        """The signals that only the observer can tell."""
+        """The signals that the observer has to work out, and whose true value is known."""
         names = (*self.plant.states, *self.plant.outputs, *self.plant.unknowns)
-        return tuple(name for name in names if name not in self.sensors)
+        return tuple(n for n in names if n not in self.view.sensors and n in self.truth.signals)
+
+    @property
+    def signals(self) -> dict[str, Quantity]:
+        return {**self.truth.signals, **self.plant.signals, **self.faults.quantities}
 
     @property
     def metrics(self) -> dict[str, Quantity]:
-        return {**describe_metrics(self.plant, self.estimated), **self.observer.metrics}
-
-
-class Windows(NamedTuple):
-    """The metrics' times as counts of steps, and their bands as (relative, absolute)."""
-
-    settling: Scalar
-    edge: Scalar
-    convergence_hold: Scalar
-    alarm_hold: Scalar
-    armed_before_onset: Scalar
-    fault_band: tuple[Scalar, Scalar]
-    signal_bands: Mapping[str, tuple[Scalar, Scalar]]
+        estimated = {name: self.plant.signals[name] for name in self.estimated}
+        return {**describe_metrics(self.faults, estimated), **self.observer.metrics}
 
 
 class Values(NamedTuple):
     """The numbers that all runs share. They are traced, so changing one never recompiles."""
 
     knobs: Mapping[str, Scalar]
-    nominal: Mapping[str, Scalar]  # the parameters that the observer believes in
-    gains: Mapping[str, Any]
-    initial_state: Vector
+    nominal: Mapping[str, Scalar]  # the parameters that observer and controller believe in
+    gains: Gains
+    controller_gains: Gains
+    initial_state: Vector  # of the truth
+    model_state: Vector  # the same start in the model's states; the observer's guess is off it
     forcing: Forcing
     windows: Windows
 
@@ -71,19 +84,47 @@ class Setup(NamedTuple):
     knobs: dict[str, Knob]
 
 
-def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
-    """`drawn` names the knobs that each run will set for itself."""
-    plant, observer = find_plant(settings.plant.name), find_observer(settings.observer.name)
-    scenario = settings.scenario
-    nominal = plant.coefficients(settings.plant.parameters)
-    sensors = tuple(settings.sensors)
-    healthy_steps = 0 if ONSET in drawn else scenario.steps_in(scenario.fault.onset)
+def plants_of(settings: RunSettings) -> tuple[Plant, Plant]:
+    """The model and the truth."""
+    plant = settings.plant.find()
+    return plant, find_truth(settings.truth.name) if settings.truth.name else plant
+
+
+def prepare(
+    settings: RunSettings, drawn: Collection[str] = (), floors: Mapping[str, float] | None = None
+) -> Setup:
+    """`drawn` names the knobs that each run sets for itself; `floors` bounds some from below."""
+    (plant, truth), scenario = plants_of(settings), settings.scenario
+    observer, control = find_observer(settings.observer.name), wiring_of(settings, plant)
+    faults = fault_table(settings, plant, truth)
+    controller_gains = {**control.controller.defaults, **settings.controller.gains}
+    knobs = {
+        **list_knobs(settings, plant, truth, faults),
+        **gain_knobs("observer", settings.observer.gains, observer.gains),
+        **gain_knobs("controller", controller_gains, control.controller.gains),
+    }
+    faulty = [site.target for site in faults.sites if site.place == "parameter"]
+    nominal = {name: value for name, value in plant.optional_parameters.items() if name in faulty}
+    nominal |= settings.plant.parameters
+    c = plant.coefficients(nominal)
+    view, measured_inputs = _view(
+        settings, plant, nominal, faults, usual_points(plant, c, scenario)
+    )
+    healthy_steps = min(
+        scenario.steps_in((floors or {}).get(onset, 0) if onset in drawn else knobs[onset].value)
+        for onset in (entry.onset for entry in faults.entries)
+    )
+    demands = dict.fromkeys(map(demand_of, control.feedback))
     layout = Layout(
         plant=plant,
+        truth=truth,
+        control=control,
         observer=observer,
-        coordinates=find_coordinates(plant, nominal, sensors),
-        sensors=sensors,
-        fault=_fault_shape(scenario.fault, len(plant.faults)),
+        view=view,
+        sensors=tuple(settings.sensors),
+        measured_inputs=measured_inputs,
+        faults=faults,
+        driven=(*truth.inputs, *truth.unknowns, *demands, LOAD),
         integrator=scenario.integrator,
         substeps=scenario.substeps,
         sample_time=scenario.sample_time,
@@ -91,20 +132,82 @@ def prepare(settings: RunSettings, drawn: Collection[str] = ()) -> Setup:
         healthy_steps=healthy_steps,
         frozen=_freezing_step(settings, observer, drawn) < healthy_steps,
     )
-    knobs = list_knobs(settings, plant, observer)
     chosen = {
         name: observer.choices[name].index(choice)
         for name, choice in settings.observer.choices.items()
     }
+    used = {name: knob.value for name, knob in knobs.items() if knob.value or not knob.optional}
+    true = truth.coefficients({name: used[name] for name in truth.parameters if name in used})
+    start = starting_point(plant, c, scenario).state
     values = Values(
-        knobs={name: knob.value for name, knob in knobs.items() if knob.value or not knob.optional},
-        nominal=settings.plant.parameters,
+        knobs=used,
+        nominal=nominal,
         gains={**settings.observer.gains, **chosen},
-        initial_state=tuple(map(float, plant.operating_point(nominal, scenario.load.values[0])[0])),
-        forcing=feed_forward(plant, nominal, scenario),
-        windows=_windows(settings, layout.estimated),
+        controller_gains=controller_gains,
+        initial_state=true_state(truth, true, scenario, plant, start),
+        model_state=start,
+        forcing=build_forcing(plant, c, scenario, layout.driven),
+        windows=windows_of(settings, layout.estimated),
     )
     return Setup(layout, values, knobs)
+
+
+def wiring_of(settings: RunSettings, plant: Plant) -> Wiring:
+    wanted = settings.controller
+    inputs = tuple(plant.inputs) if wanted.inputs is None else wanted.inputs
+    return Wiring(find_controller(wanted.name), wanted.feedback, inputs)
+
+
+def _view(
+    settings: RunSettings,
+    plant: Plant,
+    nominal: Mapping[str, float],
+    faults: FaultTable,
+    points: Sequence[OperatingPoint],
+) -> tuple[View, tuple[str, ...]]:
+    """What the observer takes, and the inputs that it knows by their sensors."""
+    wanted, observer = settings.observer, find_observer(settings.observer.name)
+    known = [name for name in settings.sensors if name in plant.signals]
+    sensors = _chosen("sensor in observer.sensors", wanted.sensors, known)
+    sites = {
+        site.name: site
+        for site in faults.sites
+        if site.target in (sensors if site.place == "sensor" else targets(plant, site.place))
+    }
+    if observer.canonical and wanted.faults is None:
+        own = {name: site for name, site in sites.items() if site.place == "equation"}
+        sites = (
+            own or {name: site for name, site in sites.items() if site.place != "sensor"} or sites
+        )
+    order = {name: index for index, name in enumerate(plant.faults)}
+    looked_for = sorted(
+        (sites[name] for name in _chosen("fault in observer.faults", wanted.faults, list(sites))),
+        key=lambda site: order.get(site.target, len(order)),
+    )
+    if not looked_for:
+        raise InputError("the observer has no fault to look for: its model knows none of them")
+    # To find an actuator's fault, it needs the command and the reading side by side.
+    suspects = [site.target for site in looked_for]
+    inputs = tuple(name for name in sensors if name in plant.inputs and name not in suspects)
+    offered = View(tuple(name for name in sensors if name not in inputs), tuple(looked_for))
+    if not offered.sensors:
+        raise InputError("the observer has no sensor: name one under sensors")
+    try:
+        return arrange(observer, Model(plant, nominal, offered), points), inputs
+    except InputError as error:
+        if not observer.canonical:
+            raise
+        raise InputError(
+            f"observer {short_name(wanted.name)} needs the paper's canonical form, but "
+            f"{error}. observer=ekf needs no such form"
+        ) from None
+
+
+def _chosen(what: str, wanted: Sequence[str] | None, known: list[str]) -> list[str]:
+    for name in wanted or ():
+        if name not in known:
+            raise unknown_name(what, name, known)
+    return [name for name in known if wanted is None or name in wanted]
 
 
 def _freezing_step(settings: RunSettings, observer: Observer, drawn: Collection[str]) -> float:
@@ -112,27 +215,3 @@ def _freezing_step(settings: RunSettings, observer: Observer, drawn: Collection[
         return np.inf
     time = settings.observer.gains[observer.frozen.after]
     return settings.scenario.steps_in(time) if isinstance(time, float) else np.inf
-
-
-def _fault_shape(fault: Fault, count: int) -> Fault:
-    direction = np.array(fault.direction or (1.0,) * count)
-    unit = tuple((direction / np.linalg.norm(direction)).tolist())
-    return fault.model_copy(update={"onset": 0.0, "magnitude": 0.0, "direction": unit})
-
-
-def _windows(settings: RunSettings, estimated: tuple[str, ...]) -> Windows:
-    metrics = settings.metrics
-
-    def steps(seconds: float) -> float:
-        return float(settings.scenario.steps_in(seconds))
-
-    bands = {name: metrics.signal_bands.get(name, metrics.signal_band) for name in estimated}
-    return Windows(
-        settling=steps(metrics.settling_time),
-        edge=steps(metrics.edge_time),
-        convergence_hold=max(steps(metrics.convergence_hold), 1.0),
-        alarm_hold=max(steps(metrics.alarm.hold), 1.0),
-        armed_before_onset=steps(metrics.alarm.armed_before_onset),
-        fault_band=(metrics.fault_band.relative, metrics.fault_band.absolute),
-        signal_bands={name: (band.relative, band.absolute) for name, band in bands.items()},
-    )

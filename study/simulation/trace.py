@@ -7,8 +7,8 @@ import xarray as xr
 
 from study.errors import InputError
 from study.quantity import Quantity
-from study.simulation.batch import Batch, Recording, run_batch
-from study.simulation.metrics import judge
+from study.simulation.batch import Batch, Recording, run_alone, run_batch
+from study.simulation.metrics import judge, requirements_of
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup
 
@@ -26,18 +26,22 @@ def trace_run(
             f"a trace holds at most {MAX_TRACE_STEPS:,} samples, and this run has "
             f"{layout.steps:,}; `study run` gives the metrics of a run of any length"
         )
-    metrics, signals = run_batch(layout, setup.values, batch, Recording(every=1), lane)
-    metrics["passed"] = judge(metrics, settings.metrics.requirements)
+    if len(batch.samples) == len(batch.magnitudes) == len(batch.seeds) == 1:
+        metrics, signals = run_alone(layout, setup.values, batch)
+    else:
+        metrics, signals = run_batch(layout, setup.values, batch, Recording(every=1), lane)
+        metrics = {name: values[lane] for name, values in metrics.items()}
+    metrics["passed"] = judge(metrics, requirements_of(settings, layout.metrics))
     time = np.arange(layout.steps) * layout.sample_time
     return (
         as_trace(layout, time, signals),
-        {name: metrics[name][lane].item() for name in layout.metrics},
+        {name: metrics[name].item() for name in layout.metrics},
     )
 
 
 def as_trace(layout: Layout, time: np.ndarray, signals: Mapping[str, np.ndarray]) -> xr.Dataset:
     described = describe_signals(layout)
-    return xr.Dataset(
+    trace = xr.Dataset(
         {
             name: ("time", signals[name], quantity.attributes)
             for name, quantity in described.items()
@@ -45,13 +49,20 @@ def as_trace(layout: Layout, time: np.ndarray, signals: Mapping[str, np.ndarray]
         },
         coords={"time": ("time", time, TIME.attributes)},
     )
+    if "diagnosis" in trace:
+        trace["diagnosis"].attrs |= layout.faults.flags
+    return trace
 
 
 def describe_signals(layout: Layout) -> dict[str, Quantity]:
     """Everything that a trace may hold."""
     described = {}
-    for name, signal in layout.plant.signals.items():
+    for name, signal in layout.signals.items():
         described[name] = signal
-        for suffix in ("estimate", "reading"):
+        for suffix in ("estimate", "reading", "demand"):
             described[f"{name}_{suffix}"] = signal.named(f"{signal.long_name} {suffix}")
-    return described | {"gain": Quantity("1", "adaptive gain L")}
+        described[f"{name}_applied"] = signal.named(f"applied {signal.long_name}")
+    return described | {
+        "gain": Quantity("1", "adaptive gain L"),
+        "diagnosis": Quantity("1", "fault that is named"),
+    }

@@ -11,14 +11,15 @@ import xarray as xr
 from study import plugins, provenance
 from study.errors import InputError
 from study.simulation.batch import Batch, Recording, run_batch
-from study.simulation.metrics import judge
+from study.simulation.metrics import judge, requirements_of
 from study.simulation.setup import Layout, Setup, prepare
 from study.simulation.trace import trace_run
 from study.sweep import plan
 from study.sweep.plan import Job, Plan, Result, Task
+from study.sweep.sampling import floors
 from study.sweep.settings import StudySettings, SweepSettings
 
-_TILE_MAGNITUDES, _TILE_SEEDS = 6, 4  # more at once would leave the cache
+_TILE_SIZES, _TILE_SEEDS = 6, 4  # more at once would leave the cache
 _PROBE_STEPS = 20_000
 
 
@@ -26,75 +27,79 @@ def compute(task: Task) -> Result:
     settings, setup = _open(task.job, tuple(task.draws))
     sweep, layout = settings.sweep, setup.layout
     recording = _recording(layout)
-    magnitude_tiles, seed_tiles = _tiles(sweep)
+    sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, layout), _tiles(sweep)
     tiles = [
         [
-            run_batch(layout, setup.values, _batch(sweep, task, magnitudes, seeds), recording)
+            run_batch(layout, setup.values, _batch(sweep, task, sizes[rows], seeds), recording)
             for seeds in seed_tiles
         ]
-        for magnitudes in magnitude_tiles
+        for rows in size_tiles
     ]
-    wanted = np.s_[: task.size, : len(sweep.magnitudes)]
+
+    def unpadded(runs: np.ndarray) -> np.ndarray:
+        return runs[: task.size, : len(sizes)].reshape(task.size, *sweep.shape[1:-1], -1)
+
     metrics = {
-        name: np.block([[found[name] for found, _ in row] for row in tiles])[wanted][
+        name: unpadded(np.block([[found[name] for found, _ in row] for row in tiles]))[
             ..., : sweep.seeds
         ]
         for name in tiles[0][0][0]
     }
-    metrics["passed"] = judge(metrics, settings.metrics.requirements)
+    metrics["passed"] = judge(metrics, requirements_of(settings, layout.metrics))
     history = {
-        name: np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1)[wanted]
+        name: unpadded(np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1))
         for name in (tiles[0][0][1] if task.first < plan.HISTORY_SAMPLES else ())
     }
     return Result(task.first, metrics, history)
 
 
 def retrace(
-    study: Plan, sample: int, magnitude: int, seed: int
+    study: Plan, sample: int, magnitude: int, seed: int, case: int = 0
 ) -> tuple[xr.Dataset, dict[str, float]]:
     """One run again, with its signals. It runs in its own batch, so it rounds as it did there."""
-    task = study.task(sample // plan.BATCH_SAMPLES)
-    magnitude_tiles, seed_tiles = _tiles(study.sweep)
-    row, magnitude_lane = divmod(magnitude, magnitude_tiles.shape[1])
+    task, sweep = study.task(sample // plan.BATCH_SAMPLES), study.sweep
+    sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, study.setup.layout), _tiles(sweep)
+    row, size_lane = divmod(case * len(sweep.magnitudes) + magnitude, size_tiles.shape[1])
     column, seed_lane = divmod(seed, seed_tiles.shape[1])
-    batch = _batch(study.sweep, task, magnitude_tiles[row], seed_tiles[column])
-    lane = (sample - task.first, magnitude_lane, seed_lane)
-    return trace_run(study.settings, study.setup, batch, lane)
+    batch = _batch(sweep, task, sizes[size_tiles[row]], seed_tiles[column])
+    return trace_run(
+        study.settings, study.setup, batch, (sample - task.first, size_lane, seed_lane)
+    )
 
 
 def estimate_seconds(study: Plan) -> tuple[float, float]:
     """(to compile, for one batch) on this machine, from a short stretch of the first batch."""
-    whole, (magnitude_tiles, seed_tiles) = study.setup.layout, _tiles(study.sweep)
+    whole, (size_tiles, seed_tiles) = study.setup.layout, _tiles(study.sweep)
     steps = min(whole.steps, _PROBE_STEPS)
     layout = whole._replace(steps=steps, healthy_steps=whole.healthy_steps * steps // whole.steps)
-    batch = _batch(study.sweep, study.task(0), magnitude_tiles[0], seed_tiles[0])
+    sizes = plan.fault_sizes(study.sweep, layout)[size_tiles[0]]
+    batch = _batch(study.sweep, study.task(0), sizes, seed_tiles[0])
     seconds = []
     for _ in range(2):
         began = time.perf_counter()
         run_batch(layout, study.setup.values, batch, _recording(whole))
         seconds.append(time.perf_counter() - began)
-    tiles = len(magnitude_tiles) * len(seed_tiles)
+    tiles = len(size_tiles) * len(seed_tiles)
     return seconds[0] - seconds[1], seconds[1] * tiles * whole.steps / steps
 
 
 def _recording(layout: Layout) -> Recording:
-    estimates = tuple(f"{name}_estimate" for name in layout.plant.faults)
+    estimates = tuple(f"{name}_estimate" for name in layout.faults.names)
     return Recording(plan.history_interval(layout.steps), estimates)
 
 
 def _tiles(sweep: SweepSettings) -> tuple[np.ndarray, np.ndarray]:
-    """Indices of magnitudes and of seeds in rows of one length, so one compiled loop serves."""
+    """Indices of fault sizes and of seeds in rows of one length, so one compiled loop serves."""
 
     def rows(count: int, longest: int) -> np.ndarray:
         number = math.ceil(count / longest)
         padded = np.arange(number * math.ceil(count / number))
         return np.minimum(padded, count - 1).reshape(number, -1)
 
-    return rows(len(sweep.magnitudes), _TILE_MAGNITUDES), rows(sweep.seeds, _TILE_SEEDS)
+    return rows(sweep.runs_a_sample // sweep.seeds, _TILE_SIZES), rows(sweep.seeds, _TILE_SEEDS)
 
 
-def _batch(sweep: SweepSettings, task: Task, magnitudes: np.ndarray, seeds: np.ndarray) -> Batch:
-    sizes = np.take(sweep.magnitudes, magnitudes)
+def _batch(sweep: SweepSettings, task: Task, sizes: np.ndarray, seeds: np.ndarray) -> Batch:
     return Batch(sweep.root_seed, task.noise, seeds, sizes, task.draws)
 
 
@@ -116,4 +121,4 @@ def _open(job: Job, drawn: tuple[str, ...]) -> tuple[StudySettings, Setup]:
                 raise InputError(f"a worker {error}; name it as a file instead") from None
             if provenance.digest([found or b""]) != provenance.digest([text]):
                 raise InputError(f"a worker has another version of {name}")
-        return settings, prepare(plan.with_sweep_noise(settings), drawn)
+        return settings, prepare(plan.with_sweep_noise(settings), drawn, floors(settings.sweep))

@@ -1,6 +1,7 @@
 """Tells the samples that are stored whole from those that are missing or damaged."""
 
 import json
+import math
 import zlib
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,9 +10,11 @@ import numpy as np
 import zarr
 
 from study.errors import InputError
-from study.provenance import FORMAT_VERSION
+from study.provenance import FORMAT_VERSION, FORMAT_WITH_CASES
 from study.simulation.metrics import Status
 from study.sweep.layout import CHECKSUM
+
+_FORMATS = (FORMAT_VERSION, FORMAT_WITH_CASES)
 
 
 def open_group(path: Path, writable: bool = False) -> zarr.Group:
@@ -22,11 +25,11 @@ def open_group(path: Path, writable: bool = False) -> zarr.Group:
         )
         version = group.attrs["format_version"]
         json.loads(str(group.attrs["config"]))
-        if version == FORMAT_VERSION:
+        if version in _FORMATS:
             arrays_of(group)[CHECKSUM]
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is not a study's store, or its metadata is damaged") from error
-    if version != FORMAT_VERSION:
+    if version not in _FORMATS:
         raise InputError(f"{path} has format version {version}: upgrade fault-study to open it")
     return group
 
@@ -75,9 +78,14 @@ def checksums(blocks: Iterable[np.ndarray], count: int) -> np.ndarray:
     return np.array(sums, dtype=np.uint32)
 
 
+def by_sample(runs: np.ndarray) -> np.ndarray:
+    """A row for each sample."""
+    return runs.reshape(len(runs), math.prod(runs.shape[1:]))
+
+
 def whole_samples(blocks: Mapping[str, np.ndarray], names: list[str]) -> np.ndarray:
     """Which rows were run, and still match their checksum."""
-    ran = (blocks["status"] != Status.NOT_RUN).all(axis=(1, 2))
+    ran = (by_sample(blocks["status"]) != Status.NOT_RUN).all(axis=1)
     if not ran.any():
         return ran
     return ran & (checksums((blocks[name] for name in names), len(ran)) == blocks[CHECKSUM])

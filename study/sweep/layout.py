@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from study.quantity import Quantity
+from study.simulation.metrics import NEED_A_FAULT as NEED_A_FAULT
 from study.simulation.metrics import Status
 from study.sweep.plan import BATCH_SAMPLES, HISTORY_SAMPLES, Plan, history_interval
 
-RUN_DIMENSIONS = ("sample", "magnitude", "seed")
-NEED_A_FAULT = ("fault_convergence_time", "detection_delay")  # of no use in a healthy run
+RUN_DIMENSIONS = ("sample", "case", "magnitude", "seed")  # `case` only with named faults
 HISTORY = "history"
 CHECKSUM = "checksum"
 _RUNS_A_CHUNK = 8192  # few files for a million runs, yet quick to write again with each batch
@@ -32,20 +32,28 @@ def variables(plan: Plan) -> dict[str, Variable]:
 
     def known(dimension: str, quantity: Quantity, content: np.ndarray) -> Variable:
         chunk = 16 * rows if dimension == "sample" else len(content)
-        fill = np.nan if content.dtype == float else -1
-        arguments = (dimension,), content.shape, (chunk,), content.dtype.name, fill
+        dtype, fill = {"f": ("float64", np.nan), "i": ("int64", -1), "O": ("str", "")}[
+            content.dtype.kind
+        ]
+        arguments = (dimension,), content.shape, (chunk,), dtype, fill
         return Variable(*arguments, quantity.attributes, content)
 
     def metric(quantity: Quantity) -> Variable:
         chunks = (rows, *sweep.shape[1:])
-        return Variable(RUN_DIMENSIONS, sweep.shape, chunks, "float64", np.nan, quantity.attributes)
+        return Variable(
+            tuple(sweep.sizes), sweep.shape, chunks, "float64", np.nan, quantity.attributes
+        )
 
     sample = known("sample", Quantity("1", "sample"), np.arange(sweep.samples))
-    size = layout.plant.fault.named(f"{layout.plant.fault.long_name} magnitude")
-    magnitude = known("magnitude", size, np.array(sweep.magnitudes))
+    conditions = {
+        "magnitude": known("magnitude", layout.faults.magnitude, np.array(sweep.magnitudes))
+    }
+    if sweep.cases:
+        names = np.array(list(sweep.cases), dtype=object)
+        conditions = {"case": known("case", Quantity("1", "case"), names), **conditions}
     found = {
         "sample": sample,
-        "magnitude": magnitude,
+        **conditions,
         "seed": known("seed", Quantity("1", "noise seed"), np.arange(sweep.seeds)),
     }
     for name, values in plan.draws.items():
@@ -57,22 +65,25 @@ def variables(plan: Plan) -> dict[str, Variable]:
         flag_values=[status.value for status in Status],
         flag_meanings=" ".join(status.name.lower() for status in Status),
     )
+    if "diagnosis" in found:
+        found["diagnosis"].attributes.update(layout.faults.flags)
     checksum = Quantity("1", "CRC-32 of all that is stored of the sample").attributes
     found[CHECKSUM] = Variable(("sample",), (sweep.samples,), (rows,), "uint32", 0, checksum)
 
     kept = min(sweep.samples, HISTORY_SAMPLES)
     time = np.arange(0, layout.steps, history_interval(layout.steps)) * layout.sample_time
     found[f"{HISTORY}/sample"] = known("sample", Quantity("1", "sample"), np.arange(kept))
-    found[f"{HISTORY}/magnitude"] = magnitude
+    found |= {f"{HISTORY}/{name}": variable for name, variable in conditions.items()}
     found[f"{HISTORY}/time"] = known("time", Quantity("s", "time"), time)
-    rest = (len(sweep.magnitudes), len(time))
-    for position, (name, fault) in enumerate(layout.plant.faults.items()):
+    rest = (*sweep.shape[1:-1], len(time))
+    for position, (name, fault) in enumerate(layout.faults.quantities.items()):
         found[f"{HISTORY}/{name}_estimate"] = Variable(
-            ("sample", "magnitude", "time"),
+            ("sample", *conditions, "time"),
             (kept, *rest),
             (BATCH_SAMPLES, *rest),
             "float32",
             np.nan,
-            fault.named(f"{fault.long_name} estimate").attributes | {"position": position},
+            fault.named(f"{fault.long_name} estimate").attributes
+            | {"position": position, "share": layout.faults.entry(name).share},
         )
     return found

@@ -2,19 +2,22 @@
 
 import json
 import math
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from study import plugins, provenance
 from study.cluster.pool import Tasks
-from study.errors import unknown_name
+from study.errors import InputError, unknown_name
+from study.simulation.cases import resolve_cases, sizes_in
+from study.simulation.caveats import Caveat, find_caveats
 from study.simulation.checks import check_magnitudes, check_onset, check_run
-from study.simulation.knobs import ONSET
+from study.simulation.faults import check_sizes
 from study.simulation.settings import RunSettings
-from study.simulation.setup import Setup
-from study.sweep.sampling import Draws, dispersed, draw, noise_indices
-from study.sweep.settings import StudySettings
+from study.simulation.setup import Layout, Setup
+from study.sweep.sampling import Draws, dispersed, draw, floors, noise_indices
+from study.sweep.settings import StudySettings, SweepSettings
 
 BATCH_SAMPLES = 64  # narrower loops are not vectorised, and wider ones leave the cache
 HISTORY_SAMPLES = 256
@@ -25,12 +28,12 @@ class Job(NamedTuple):
     """What a worker needs to know of a study, in plain types."""
 
     settings: str  # JSON
-    sources: tuple[tuple[str, bytes], ...]  # the user's own plant and observer
+    sources: tuple[tuple[str, bytes], ...]  # the user's own code
     environment: str  # JSON: what the worker's own must equal
 
 
 class Task(NamedTuple):
-    """One batch: `BATCH_SAMPLES` samples with all their magnitudes and seeds."""
+    """One batch: `BATCH_SAMPLES` samples with all their cases, magnitudes and seeds."""
 
     job: Job
     first: int
@@ -41,8 +44,10 @@ class Task(NamedTuple):
 
 class Result(NamedTuple):
     first: int
-    metrics: dict[str, np.ndarray]  # (sample, magnitude, seed)
-    history: dict[str, np.ndarray]  # (sample, magnitude, time); empty after `HISTORY_SAMPLES`
+    metrics: dict[str, np.ndarray]  # (sample, [case,] magnitude, seed)
+    history: dict[
+        str, np.ndarray
+    ]  # (sample, [case,] magnitude, time); empty after `HISTORY_SAMPLES`
 
 
 class Plan:
@@ -51,14 +56,29 @@ class Plan:
     def __init__(
         self, settings: StudySettings, draws: Draws | None = None, noise: np.ndarray | None = None
     ) -> None:
-        self.settings = StudySettings.parse(settings.plain(StudySettings))
-        self.sweep = sweep = settings.sweep
-        self.setup = check_study(self.settings, dispersed(sweep) if draws is None else list(draws))
+        settings = StudySettings.parse(settings.plain(StudySettings))
+        self.setup = check_study(
+            settings, dispersed(settings.sweep) if draws is None else list(draws)
+        )
+        self.settings = _with_cases(settings, self.setup.layout)
+        self.sweep = sweep = self.settings.sweep
         self.draws = draw(sweep, self.setup.knobs) if draws is None else draws
-        if ONSET in self.draws:
-            check_onset(settings, self.draws[ONSET].max())
+        for knob in {entry.onset for entry in self.setup.layout.faults.entries} & self.draws.keys():
+            for onset in (self.draws[knob].max(), self.draws[knob].min()):
+                check_onset(settings, onset, f"a draw of {knob}")
         self.noise = noise_indices(sweep, np.arange(sweep.samples)) if noise is None else noise
         self.job = Job(json.dumps(self.settings.plain()), own_sources(settings), environment())
+
+    @cached_property
+    def caveats(self) -> list[Caveat]:
+        return find_caveats(self.settings, self.setup)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """Of its results. Only a study with cases needs the later format."""
+        version = provenance.FORMAT_WITH_CASES if self.sweep.cases else provenance.FORMAT_VERSION
+        stamp = provenance.stamp(self.settings.plain())
+        return stamp | {"format_version": version, "caveats": json.dumps(self.caveats)}
 
     @property
     def batches(self) -> int:
@@ -91,13 +111,46 @@ def run_task(task: Task) -> Result:
 
 
 def check_study(settings: StudySettings, drawn: list[str]) -> Setup:
-    setup = check_run(with_sweep_noise(settings), drawn)
-    plant = setup.layout.plant
+    setup = check_run(with_sweep_noise(settings), drawn, floors(settings.sweep))
+    layout = setup.layout
+    known = {**layout.plant.signals, **layout.truth.signals}
     for name in settings.sweep.noise:
-        if name not in plant.signals:
-            raise unknown_name("sensor in sweep.noise", name, [*plant.states, *plant.outputs])
-    check_magnitudes(plant, "sweep.magnitudes", settings.sweep.magnitudes)
+        if name not in known:
+            raise unknown_name("sensor in sweep.noise", name, known)
+    for name, spread in (settings.sweep.tolerances | settings.sweep.offsets).items():
+        if (
+            not spread
+            and name not in (*setup.knobs, *layout.plant.parameters)
+            and not any(name.startswith(f"{signal}_") for signal in known)
+        ):
+            raise unknown_name("quantity to disperse", name, setup.knobs)
+    if clash := next((name for name in drawn if name in layout.metrics), None):
+        raise InputError(f"'{clash}' names both a metric and a dispersed quantity: rename one")
+    if not layout.faults.named:
+        check_magnitudes(layout, "sweep.magnitudes", settings.sweep.magnitudes)
     return setup
+
+
+def _with_cases(settings: StudySettings, layout: Layout) -> StudySettings:
+    """Spells the cases out, so that a stored study can be read without its plant."""
+    if not layout.faults.named:
+        return settings
+    cases, factors = resolve_cases(settings, layout, settings.sweep.cases), settings.sweep.factors
+    settings = settings.changed({"sweep.cases": cases, "sweep.magnitudes": factors})
+    for row in fault_sizes(settings.sweep, layout):
+        sizes = dict(zip(layout.faults.names, row, strict=True))
+        check_sizes(layout.faults, layout.truth, "a size under sweep.factors", sizes)
+    return settings
+
+
+def fault_sizes(sweep: SweepSettings, layout: Layout) -> np.ndarray:
+    """What a batch takes as its magnitudes: with cases, a row for each case and factor."""
+    if not isinstance(sweep.cases, dict):
+        return np.array(sweep.magnitudes)
+    cases: Any = sweep.cases.values()
+    return np.array(
+        [sizes_in(layout, case, factor) for case in cases for factor in sweep.magnitudes]
+    )
 
 
 def with_sweep_noise(settings: StudySettings) -> RunSettings:
@@ -116,7 +169,7 @@ def history_interval(steps: int) -> int:
 
 
 def own_sources(settings: RunSettings) -> tuple[tuple[str, bytes], ...]:
-    names = settings.plant.name, settings.observer.name
+    names = dict.fromkeys(settings.parts.values())
     return tuple((name, text) for name in names if (text := plugins.source_of(name)) is not None)
 
 

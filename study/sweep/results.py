@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from study.errors import InputError
+from study.simulation.caveats import Caveat
 from study.sweep import integrity
 from study.sweep.layout import CHECKSUM, HISTORY
 from study.sweep.settings import StudySettings
@@ -41,6 +42,8 @@ def open_results(path: str | PathLike[str], history: bool = False) -> xr.Dataset
     # These follow from the config, so damage to them does no harm.
     found[f"{prefix}sample"] = np.arange(count)[: len(found[f"{prefix}sample"])]
     found[f"{prefix}magnitude"] = np.array(settings.sweep.magnitudes)
+    if settings.sweep.cases:
+        found[f"{prefix}case"] = np.array(list(settings.sweep.cases), dtype=object)
     if not history:
         found["seed"] = np.arange(settings.sweep.seeds)
     return xr.Dataset(
@@ -68,6 +71,10 @@ def find_store(path: str | PathLike[str]) -> Path:
 
 def settings_of(results: xr.Dataset) -> StudySettings:
     return StudySettings.parse(json.loads(results.attrs["config"]))
+
+
+def caveats_of(results: xr.Dataset) -> list[Caveat]:
+    return [Caveat(*stored) for stored in json.loads(results.attrs.get("caveats", "[]"))]
 
 
 def drawn_in(results: xr.Dataset) -> list[str]:

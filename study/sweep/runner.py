@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from study import provenance
 from study.cluster.pool import Pool
 from study.sweep.layout import CHECKSUM, variables
 from study.sweep.plan import Plan
@@ -48,4 +47,4 @@ def evaluate(plan: Plan, pool: Pool) -> xr.Dataset:
         for name, variable in variables(plan).items()
         if "/" not in name and name != CHECKSUM
     }
-    return xr.Dataset(found, attrs={**provenance.stamp(plan.settings.plain()), "missing_runs": 0})
+    return xr.Dataset(found, attrs={**plan.attributes, "missing_runs": 0})

@@ -25,6 +25,12 @@ def dispersed(sweep: SweepSettings) -> list[str]:
     return sorted({name for name, spread in spreads.items() if spread} | set(sweep.dispersions))
 
 
+def floors(sweep: SweepSettings) -> dict[str, float]:
+    """The lowest draw of each knob whose range is fixed. Runs share their work up to an onset's."""
+    fixed = ((name, d) for name, d in sweep.dispersions.items() if not (d.scaled or d.relative))
+    return {name: max(d.low, 0.0) for name, d in fixed if d.low is not None}
+
+
 def draw(sweep: SweepSettings, knobs: Mapping[str, Knob]) -> Draws:
     """A value of each dispersed knob for each sample."""
     names = dispersed(sweep)
@@ -43,14 +49,17 @@ def box_of(sweep: SweepSettings, knobs: Mapping[str, Knob], levels: int) -> Draw
 
 def _from_unit_cube(sweep: SweepSettings, knobs: Mapping[str, Knob], points: np.ndarray) -> Draws:
     """Knob values at given quantiles, a row for each sample and a column for each knob."""
-    for name in {**sweep.tolerances, **_offsets(sweep), **sweep.dispersions}:
+    for name in dispersed(sweep):
         if name not in knobs:
             raise unknown_name("quantity to disperse", name, knobs)
     draws = {}
     for name, shares in zip(dispersed(sweep), np.clip(points, _EDGE, 1 - _EDGE).T, strict=True):
         centre = knobs[name].value
         values = _quantile(sweep, name, centre)(shares)
-        draws[name] = values if sweep.scale == 1 else centre + sweep.scale * (values - centre)
+        scaled = sweep.scale != 1 and (
+            name not in sweep.dispersions or sweep.dispersions[name].scaled
+        )
+        draws[name] = centre + sweep.scale * (values - centre) if scaled else values
         knobs[name].quantity.check(f"every draw of {name}", draws[name])
     return draws
 

@@ -1,10 +1,12 @@
 """The config sections that describe a study."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from study.settings import Settings
+from study.simulation.cases import Cases
 from study.simulation.settings import RunSettings
 
 MAX_RUNS = 10_000_000  # the report holds every metric in memory: about 0.3 GB a million runs
@@ -24,6 +26,7 @@ class Dispersion(Settings):
 
     distribution: Literal["uniform", "normal", "truncated_normal", "log_normal", "list"]
     relative: bool = False
+    scaled: bool = True  # by `sweep.scale`; not so what is no tolerance, such as an onset
     low: float | None = None
     high: float | None = None
     mean: float | None = None
@@ -35,8 +38,8 @@ class Dispersion(Settings):
     @model_validator(mode="after")
     def _check(self) -> Self:
         wanted = _ARGUMENTS[self.distribution]
-        given = {name for name, value in self if value is not None} - {"distribution", "relative"}
-        if given != set(wanted):
+        given = {name for name, value in self if value is not None}
+        if given - {"distribution", "relative", "scaled"} != set(wanted):
             raise ValueError(f"a {self.distribution} distribution takes {', '.join(wanted)}")
         if self.low is not None and self.high is not None and self.low >= self.high:
             raise ValueError("low must be below high")
@@ -45,7 +48,10 @@ class Dispersion(Settings):
 
 class SweepSettings(Settings):
     samples: PositiveInt
-    magnitudes: Annotated[tuple[float, ...], Field(min_length=1)]
+    magnitudes: Annotated[tuple[float, ...], Field(min_length=1)] = (1.0,)
+    cases: Cases | None = None
+    factors: Annotated[tuple[float, ...], Field(min_length=1)] = (1.0,)
+    """Where faults are named, these factors on a case's sizes are the magnitudes."""
     seeds: PositiveInt = 1
     root_seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     design: Literal["random", "latin_hypercube", "sobol", "saltelli"] = "random"
@@ -60,12 +66,23 @@ class SweepSettings(Settings):
     noise_of_sample: Annotated[int, Field(ge=0, lt=2**32)] | None = None  # for every sample
 
     @property
-    def shape(self) -> tuple[int, int, int]:
-        return self.samples, len(self.magnitudes), self.seeds
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension of the results."""
+        cases = {"case": len(self.cases)} if self.cases else {}
+        return {
+            "sample": self.samples,
+            **cases,
+            "magnitude": len(self.magnitudes),
+            "seed": self.seeds,
+        }
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.sizes.values())
 
     @property
     def runs_a_sample(self) -> int:
-        return len(self.magnitudes) * self.seeds
+        return math.prod(self.shape[1:])
 
     @property
     def runs(self) -> int:
@@ -82,7 +99,8 @@ class SweepSettings(Settings):
             )
         if self.runs_a_sample > MAX_RUNS_A_SAMPLE:
             raise ValueError(
-                f"magnitudes × seeds is {self.runs_a_sample:,}, over the limit of "
+                f"{'cases × ' * bool(self.cases)}magnitudes × seeds is "
+                f"{self.runs_a_sample:,}, over the limit of "
                 f"{MAX_RUNS_A_SAMPLE:,}; each further sample has new noise too"
             )
         return self
@@ -92,3 +110,11 @@ class StudySettings(RunSettings):
     """All that decides a study's numbers."""
 
     sweep: SweepSettings
+
+    @model_validator(mode="after")
+    def _check_kind_of_sweep(self) -> Self:
+        if not self.faults and (self.sweep.cases is not None or self.sweep.factors != (1.0,)):
+            raise ValueError("sweep.cases and sweep.factors need named faults, under faults.<name>")
+        if not self.faults and "magnitudes" not in self.sweep.model_fields_set:
+            raise ValueError("sweep.magnitudes is not set")
+        return self

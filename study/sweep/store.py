@@ -8,6 +8,7 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -128,15 +129,15 @@ class Store:
         zarr.consolidate_metadata(path)
 
     def _attributes(self) -> dict[str, Any]:
-        stamp = provenance.stamp(self.plan.settings.plain())
-        return {"title": "Simulated Monte Carlo study", "model_code": self.plan.model_code} | stamp
+        title = "Simulated Monte Carlo study"
+        return {"title": title, "model_code": self.plan.model_code, **self.plan.attributes}
 
     def _verify(self, start: int, stop: int) -> None:
         blocks = {name: self._read(name, start, stop) for name in (*self.covered, CHECKSUM)}
         whole = integrity.whole_samples(blocks, self.covered)
         self.done[start:stop] = whole
         fill = self.variables["status"].fill
-        if (broken := ~whole & (blocks["status"] != fill).any(axis=(1, 2))).any():
+        if (broken := ~whole & (integrity.by_sample(blocks["status"]) != fill).any(axis=1)).any():
             self.damaged += int(broken.sum())
             for name in ("status", "passed"):
                 blocks[name][broken] = self.variables[name].fill
@@ -170,8 +171,10 @@ def check_resumable(path: Path, plan: Plan) -> int:
     extends = wanted > stored and old.sweep.design != "latin_hypercube"
     expected = old.changed({"sweep.samples": wanted}) if extends else old
     changes = provenance.differences(expected.plain(), plan.settings.plain())
-    if not changes and list(old.sensors) != list(plan.settings.sensors):
-        changes = ["the sensors are in another order"]
+    for what in ("sensors", "faults", "sweep.cases"):
+        before, now = (list(attrgetter(what)(settings) or ()) for settings in (old, plan.settings))
+        if not changes and before != now:
+            changes = [f"the {what.removeprefix('sweep.')} are in another order"]
     if not changes and group.attrs["model_code"] != plan.model_code:
         changes = ["the code of the plant, the observer or the simulation has changed"]
     if changes:

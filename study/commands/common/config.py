@@ -15,8 +15,8 @@ from study.analysis.settings import (
 from study.bench.settings import CalibrationSettings, ValidationSettings
 from study.canonical.settings import CertifySettings
 from study.cluster.settings import ClusterSettings
+from study.commands.common.inlining import inline_files
 from study.logs.settings import BenchSettings
-from study.plants import find_plant
 from study.settings import Settings
 from study.sweep.settings import StudySettings
 
@@ -42,6 +42,7 @@ class Config(StudySettings):
 
     results: tuple[Path, ...] | None = None
     sample: NonNegativeInt | None = None
+    case: str | None = None
     magnitude: float | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     log: tuple[Path, ...] | None = None
@@ -65,20 +66,8 @@ class Config(StudySettings):
 
     @model_validator(mode="before")
     @classmethod
-    def _read_load_table(cls, values: Any) -> Any:
-        """The table's numbers go into the config, so that a stored study does not need the file."""
-        scenario = values.get("scenario") if isinstance(values, dict) else None
-        load = scenario.get("load") if isinstance(scenario, dict) else None
-        if not isinstance(load, dict) or "table" not in load:
-            return values
-        rest = {key: value for key, value in load.items() if key != "table"}
-        if load["table"] is not None:
-            from study.logs.schedule import read_schedule
-
-            unit = find_plant(str(values["plant"]["name"])).load.unit
-            times, loads = read_schedule(Path(str(load["table"])).expanduser(), unit)
-            rest |= {"kind": "table", "times": times.tolist(), "values": loads.tolist()}
-        return values | {"scenario": values["scenario"] | {"load": rest}}
+    def _inline_files(cls, values: Any) -> Any:
+        return inline_files(values) if isinstance(values, dict) else values
 
     def folder(self, command: str) -> Path:
         default = self.label if command == "run" else f"{command}-{self.label}"

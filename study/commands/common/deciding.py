@@ -16,9 +16,9 @@ from study.commands.common.config import Config
 from study.commands.common.outcome import Outcome, publish
 from study.errors import InputError, unknown_name
 from study.quantity import Quantity
-from study.report.decision_pages import PAGES
+from study.report.decision_pages import decision_page
 from study.sweep.layout import NEED_A_FAULT
-from study.sweep.plan import Plan
+from study.sweep.plan import Plan, fault_sizes
 from study.sweep.runner import evaluate
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def confirmation(config: Config, results: xr.Dataset) -> dict[str, Any]:
 def known_metric(plan: Plan, metric: str) -> str:
     if metric not in plan.setup.layout.metrics:
         raise unknown_name("metric", metric, plan.setup.layout.metrics)
-    if metric in NEED_A_FAULT and not any(plan.sweep.magnitudes):
+    if metric in NEED_A_FAULT and not fault_sizes(plan.sweep, plan.setup.layout).any():
         raise InputError(f"{metric} needs a fault, and every magnitude is 0")
     return metric
 
@@ -67,8 +67,11 @@ def publish_decision(
         },
         **{name: quantity.attributes for name, quantity in layout.metrics.items()},
         "passed": Quantity("1", "failure of a run").attributes,  # as `badness` turns it round
-        "magnitude": layout.plant.fault.attributes,
+        "magnitude": (
+            layout.faults.magnitude if layout.faults.named else layout.faults.unit
+        ).attributes,
     }
     who = {"plant": plan.settings.plant.name, "observer": plan.settings.observer.name}
-    summary = {"simulated": True, **who, **found, "quantities": quantities}
-    return publish(folder, command, PAGES[command](summary), summary, data)
+    warnings = [caveat.text for caveat in plan.caveats]
+    summary = {"simulated": True, **who, **found, "warnings": warnings, "quantities": quantities}
+    return publish(folder, command, decision_page(command, summary), summary, data)

@@ -1,4 +1,4 @@
-"""Refuses bad input for a command before any work, and before JAX is imported."""
+"""Refuses bad input for a command before any work, and most of it before JAX is imported."""
 
 from pathlib import Path
 
@@ -6,6 +6,8 @@ from study.commands.common.config import Config
 from study.commands.common.outcome import check_folder
 from study.errors import InputError
 from study.simulation.checks import check_run
+from study.simulation.faults import usual_sizes
+from study.simulation.setup import Setup
 from study.sweep.plan import Plan
 
 _SWEEPING = ("run", "sensitivity", "margin", "tune")
@@ -15,6 +17,7 @@ ONLY_FOR = {
     "results": _ON_RESULTS,
     "log": _ON_LOGS,
     "sample": ("replay",),
+    "case": ("replay", "simulate", "sensitivity"),
     "magnitude": ("replay", "sensitivity"),
     "seed": ("replay", "simulate"),
     "write_log": ("simulate",),
@@ -22,16 +25,16 @@ ONLY_FOR = {
     "dry_run": ("run",),
     "require_pass_rate": ("run", "report"),
 }
-_NEEDED = {"replay": ("results", "sample", "magnitude")}
+_NEEDED = {"replay": ("results", "sample")}
 _SEVERAL = {"results": "report", "log": "calibrate"}
 
 
 def preflight(command: str, config: Config) -> None:
     _check_keys(command, config)
     if command in (*_SWEEPING, "validate"):
-        Plan(config)
+        _rehearse(config, Plan(config).setup)
     elif command in ("simulate", "calibrate", "certify"):
-        check_run(config)
+        _rehearse(config, check_run(config))
     if command in _SWEEPING and config.cluster.kind in ("slurm", "pbs") and not config.dry_run:
         from study.cluster.job_queue import check_queue
 
@@ -44,7 +47,17 @@ def preflight(command: str, config: Config) -> None:
         check_resumable(store, Plan(config))
 
 
+def _rehearse(config: Config, setup: Setup) -> None:
+    """Only the user's own code is worth the wait for JAX."""
+    if any(":" in name for name in config.parts.values()):
+        from study.simulation.rehearsal import rehearse
+
+        rehearse(config, setup)
+
+
 def _check_keys(command: str, config: Config) -> None:
+    if command not in _ON_RESULTS:
+        _check_fault_keys(config)
     for key, commands in ONLY_FOR.items():
         if command not in commands and getattr(config, key) != Config.model_fields[key].default:
             users = ", ".join(f"`study {name}`" for name in commands)
@@ -59,3 +72,23 @@ def _check_keys(command: str, config: Config) -> None:
             raise InputError(f"`study {command}` takes one {key}=; for several, use -m {key}=a,b")
         if missing := next((path for path in paths if not path.exists()), None):
             raise InputError(f"{key}={missing} does not exist")
+
+
+def _check_fault_keys(config: Config) -> None:
+    """A plant's file sets the keys for an unnamed fault, so only typed ones can be a mistake."""
+    typed = {override.lstrip("+").partition("=")[0] for override in config.origin.overrides}
+    if not config.faults and config.case is not None:
+        raise InputError("case= needs named faults, under faults.<name>")
+    if config.faults and "sweep.magnitudes" in typed:
+        raise InputError(
+            "named faults have sizes of their own, so sweep.magnitudes does not apply: scale them "
+            "with sweep.factors, or give sizes in sweep.cases"
+        )
+    if config.faults and "scenario.fault.magnitude" in typed:
+        faults = check_run(config).layout.faults
+        other = config.changed({"scenario.fault.magnitude": 1 + config.scenario.fault.magnitude})
+        if usual_sizes(config, faults) == usual_sizes(other, faults) and not config.plant.matrices:
+            raise InputError(
+                "scenario.fault.magnitude would do nothing, as each fault has its own size: set "
+                "faults.<name>.size, or choose case=healthy"
+            )

@@ -59,9 +59,13 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def short_name(name: str) -> str:
+    """Without the path to the user's own file."""
+    return name.rpartition(":")[2]
+
+
 def who(observer: str, plant: str) -> str:
-    """Without the paths to the user's own files."""
-    return f"observer {observer.rpartition(':')[2]} on {plant.rpartition(':')[2]}"
+    return f"observer {short_name(observer)} on {short_name(plant)}"
 
 
 def subject_of(summary: Mapping[str, Any]) -> str:

@@ -1,0 +1,16 @@
+# @package _global_
+# The stack's PI loop on its flow meter. The demand is the model's air flow for the load.
+controller:
+  name: air_flow
+  feedback: [air_flow]
+  gains:
+    proportional: 2500.0 # A/(kg/s)
+    integral: 12500.0 # A/kg
+    low: 0.0 # A
+    high: 80.0
+
+sensors:
+  air_flow: {}
+
+sweep:
+  noise: {air_flow: 1.0e-4} # kg/s

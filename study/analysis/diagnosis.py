@@ -1,0 +1,49 @@
+"""Which fault the observer names: in one run, and over the cases of a study."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from study.analysis.runs import detections, with_a_fault
+from study.simulation.setup import Setup
+
+
+def diagnosis_of(setup: Setup, trace: xr.Dataset) -> dict[str, Any] | None:
+    """Its size is the median estimate from then on, while that is over half the threshold."""
+    named = np.flatnonzero(trace["diagnosis"].values > 0)
+    if not named.size:
+        return None
+    entry = setup.layout.faults.entries[int(trace["diagnosis"][named[0]]) - 1]
+    estimates = trace[f"{entry.name}_estimate"].values[named[0] :]
+    high = estimates[abs(estimates) > setup.knobs[entry.threshold].value / 2]
+    return {
+        "fault": entry.name,
+        "time": float(trace["time"][named[0]]),
+        "size": float(np.median(high) if high.size else estimates[0]),
+    }
+
+
+def isolation(results: xr.Dataset) -> dict[str, Any]:
+    """`confusion` is by the first name given, whenever that was. A diverged run gives none.
+
+    `isolation_rate` is the share of runs with a fault in which a name was given after the onset,
+    and no wrong one at any time.
+    """
+    names, named = (
+        results["diagnosis"].attrs["flag_meanings"].split(),
+        results["diagnosis"].fillna(0),
+    )
+    faulty = with_a_fault(results)
+    right = detections(faulty) & (faulty.get("wrong_diagnosis", 0) == 0)
+
+    def share(events: xr.DataArray) -> float:
+        return float(events.mean()) if events.size else np.nan
+
+    return {
+        "isolation_rate": share(right),
+        "confusion": {
+            case: {name: share(named.sel(case=case) == index) for index, name in enumerate(names)}
+            for case in results["case"].values.tolist()
+        },
+    }

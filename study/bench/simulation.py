@@ -1,0 +1,147 @@
+"""A plant run on a log's inputs, with no observer."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from scipy.linalg import expm, solve_discrete_are
+
+from study.canonical.sensing import linear_sensors
+from study.errors import InputError
+from study.maths import Scalar, Vector, add, multiply, subtract
+from study.numerics.integrators import INTEGRATORS
+from study.numerics.vectors import repeat
+from study.plants import OperatingPoint, Plant
+from study.plants.faults import Site, distort, with_faults
+from study.plants.jacobian import jacobian, state_jacobian
+from study.simulation.caveats import HARMLESS_GROWTH
+from study.simulation.operation import signals_at
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Layout, Setup
+
+
+class Restarts(NamedTuple):
+    """After each flagged sample, the state moves by `gain` × (readings − what the plant gives)."""
+
+    flags: Any
+    gain: Mapping[str, Vector]  # a row for each of the model's states
+
+
+def responses(layout: Layout, logged: Collection[str]) -> tuple[str, ...]:
+    """The logged sensors that the model can be held against."""
+    plant = layout.plant
+    known = (*plant.states, *plant.outputs, *plant.derived_signals)
+    return tuple(name for name in layout.sensors if name in known and name in logged)
+
+
+def model_parameters(settings: RunSettings, setup: Setup) -> dict[str, float]:
+    """Those of the unit that the config describes: the nominal ones, under `mismatch`."""
+    return {name: x * settings.mismatch.get(name, 1.0) for name, x in setup.values.nominal.items()}
+
+
+def follow_inputs(
+    layout: Layout,
+    plant: Plant,
+    parameters: Mapping[str, Scalar],
+    initial: Vector,
+    signals: Mapping[str, Any],
+    restarts: Restarts | None = None,
+    keep: Callable[[Vector], Any] = lambda measured: measured,
+) -> Any:
+    """What `keep` makes of the `responses`, at each sample, under the logged causes.
+
+    A cause that is not logged is zero.
+    """
+    sensors, sites = responses(layout, signals), _acting(layout)
+    plant = with_faults(plant, sites)
+    c = plant.coefficients(parameters)
+    integrator, h = INTEGRATORS[layout.integrator], layout.sample_time / layout.substeps
+    causes = [
+        tuple(signals.get(name, jnp.zeros(layout.steps)) for name in table)
+        for table in (plant.inputs, plant.unknowns, plant.faults)
+    ]
+
+    def step(state: Vector, now: Any) -> tuple[Vector, Any]:
+        held, flag, readings = now
+        named = plant.name_signals(c, state, *held)
+        expected = tuple(distort(sites, held[2], "sensor", name, named[name]) for name in sensors)
+        if restarts is not None:
+            misses = tuple(jnp.where(flag, miss, 0.0) for miss in subtract(readings, expected))
+            rows = tuple(restarts.gain.get(name, (0.0,) * len(sensors)) for name in plant.states)
+            state = add(state, multiply(rows, misses))
+
+        def substep(x: Vector) -> Vector:
+            return integrator(lambda at: plant.derivative(c, at, *held), x, h)
+
+        return repeat(layout.substeps, substep, state, jnp), keep(expected)
+
+    readings = tuple(signals[name] for name in sensors)
+    return lax.scan(step, initial, (causes, restarts and restarts.flags, readings))[1]
+
+
+def plan_restarts(
+    setup: Setup, signals: Mapping[str, np.ndarray], start: Vector, horizon: float | None
+) -> tuple[Restarts | None, float | None]:
+    """And their interval. An unstable plant gets them unasked, once in its time constant."""
+    layout, sensors = setup.layout, responses(setup.layout, signals)
+    plant, c = layout.plant, layout.plant.coefficients(setup.values.nominal)
+    causes = (tuple(signals[name][0] for name in table) for table in (plant.inputs, plant.unknowns))
+    point = OperatingPoint(start, *causes)
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num(state_jacobian(plant, c, point))
+    growth = np.linalg.eigvals(slopes).real.max()
+    unstable = growth * layout.steps * layout.sample_time > HARMLESS_GROWTH
+    if horizon is None and not unstable:
+        return None, None
+    every = max(round((horizon or 1 / growth) / layout.sample_time), 1)
+    horizon = every * layout.sample_time
+
+    def measure(state: np.ndarray) -> np.ndarray:
+        named = signals_at(plant, c, point._replace(state=tuple(state)))
+        return np.array([named[name] for name in sensors])
+
+    if unstable:
+        gain = _steadying_gain(expm(slopes * horizon), jacobian(measure, np.array(start)))
+    else:
+        gain = reset_gain(setup, sensors)
+    rows = dict(zip(plant.states, map(tuple, gain), strict=True))
+    return Restarts(np.arange(layout.steps) % every == 0, rows), horizon
+
+
+def reset_gain(setup: Setup, sensors: Sequence[str]) -> np.ndarray:
+    """Moves the measured states onto the readings. In the canonical form z2 stays as it is."""
+    layout, values, _ = setup
+    plant, gain = layout.plant, np.zeros((len(layout.plant.states), len(sensors)))
+    if layout.observer.canonical:
+        used, (output_transform, _, to_state) = layout.view.sensors, layout.view.arrangement
+        columns = np.array(to_state)[:, : len(used)] @ output_transform
+    else:
+        causes = ((0.0,) * len(table) for table in (plant.inputs, plant.unknowns))
+        points = [OperatingPoint(values.model_state, *causes)] * 2
+        rows = linear_sensors(plant, plant.coefficients(values.nominal), sensors, points)
+        used, columns = tuple(rows), np.linalg.pinv(np.reshape([*rows.values()], (-1, len(gain))))
+    gain[:, [sensors.index(name) for name in used]] = columns
+    return gain
+
+
+def _steadying_gain(transition: np.ndarray, sensing: np.ndarray) -> np.ndarray:
+    """A Kalman gain for exact readings, which corrects the hidden states too."""
+    noise = 1e-9 * np.eye(len(sensing))
+    try:
+        spread = solve_discrete_are(transition.T, sensing.T, np.eye(len(transition)), noise)
+    except (np.linalg.LinAlgError, ValueError):
+        raise InputError(
+            "the model has an unstable mode that the log's sensors do not see"
+        ) from None
+    return spread @ sensing.T @ np.linalg.inv(sensing @ spread @ sensing.T + noise)
+
+
+def _acting(layout: Layout) -> tuple[Site, ...]:
+    """A logged input that is a reading holds its actuator's fault already."""
+    return tuple(
+        site
+        for site in layout.faults.sites
+        if not (site.place == "actuator" and site.target in layout.measured_inputs)
+    )

@@ -1,0 +1,30 @@
+"""The gains of an observer or a controller, in the shapes that a config may give them."""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from study.errors import InputError
+from study.maths import Vector
+
+Gains: TypeAlias = Mapping[str, Any]  # a scalar, a vector, a matrix, or a table by name
+Gain: TypeAlias = float | tuple[float, ...] | tuple[tuple[float, ...], ...] | dict[str, float]
+
+
+def per_channel(gains: Gains, name: str, count: int, owner: str = "observer") -> Vector:
+    """A gain for each channel, from one for all or from a list."""
+    gain = gains[name]
+    if not isinstance(gain, tuple | dict):
+        return (gain,) * count
+    if (
+        isinstance(gain, dict)
+        or len(gain) != count
+        or any(isinstance(entry, tuple) for entry in gain)
+    ):
+        raise InputError(f"{owner}.gains.{name} must be one number or a list of {count}")
+    return gain
+
+
+def require_single(gains: Gains, *names: str) -> None:
+    for name in names:
+        if isinstance(gains[name], tuple | dict):
+            raise InputError(f"observer.gains.{name} must be one number")

@@ -1,0 +1,38 @@
+"""The config sections that name the model and the truth."""
+
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from study.plants import Plant, find_plant
+from study.plants.state_space import Matrices, linear_plant
+from study.settings import Settings
+
+LINEAR = "linear"
+
+
+class PlantSettings(Settings):
+    name: str
+    parameters: dict[str, float] = Field(default_factory=dict)
+    matrices: Matrices | None = None
+    gains: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    spare_sensors: tuple[str, ...] = Field((), exclude=True)
+    """These two only feed the observers' config files."""
+
+    def find(self) -> Plant:
+        return linear_plant(self.matrices) if self.matrices else find_plant(self.name)
+
+    @model_validator(mode="after")
+    def _take_named_entries(self) -> Self:
+        if (self.name == LINEAR) != (self.matrices is not None):
+            raise ValueError(f"plant={LINEAR} and plant.matrices go together")
+        for name, value in (self.matrices.entry_values() if self.matrices else {}).items():
+            self.parameters.setdefault(name, value)
+        return self
+
+
+class TruthSettings(Settings):
+    """Without a name it has the model's equations. What it does not set is the model's."""
+
+    name: str | None = None
+    parameters: dict[str, float] = Field(default_factory=dict)

@@ -1,0 +1,87 @@
+"""What a reader must know about a set-up that is sound enough to run."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from study import plugins
+from study.plants.base import NoEquilibrium
+from study.plants.jacobian import state_jacobian
+from study.simulation.faults import ALARM_THRESHOLD
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Setup
+from study.simulation.stability import loop_growth
+
+HARMLESS_GROWTH = math.log(10)  # a mode that grows less than tenfold in the whole run
+_EQUILIBRIUM_SHARE = 1e-3
+
+
+class Caveat(NamedTuple):
+    text: str
+    voids: str = ""  # if no pass can rest on such runs: why, in a few words
+
+
+def find_caveats(settings: RunSettings, setup: Setup) -> list[Caveat]:
+    with plugins.blamed():
+        return [*_stability(settings, setup), *model_caveats(settings, setup)]
+
+
+def model_caveats(settings: RunSettings, setup: Setup) -> list[Caveat]:
+    """Those that hold for a log too, whose loop is not the simulated one."""
+    with plugins.blamed():
+        return [*_equilibrium(settings, setup), *_left_out(setup)]
+
+
+def _stability(settings: RunSettings, setup: Setup) -> Iterator[Caveat]:
+    control = setup.layout.control
+    if any(name not in setup.layout.sensors for name in control.feedback):
+        yield Caveat("The loop runs through the observer, so its stability is not checked.")
+        return
+    rate = loop_growth(settings, setup)
+    if rate * settings.scenario.duration > HARMLESS_GROWTH:
+        remedy = "Change controller.gains" if control.feedback else "Give it a controller"
+        yield Caveat(
+            f"The loop is unstable: a mode grows at {rate:.3g} 1/s. {remedy}, or if that is meant, "
+            "set metrics.allow_unstable=true.",
+            voids="" if settings.metrics.allow_unstable else "the loop is unstable",
+        )
+
+
+def _equilibrium(settings: RunSettings, setup: Setup) -> Iterator[Caveat]:
+    plant, load = setup.layout.plant, settings.scenario.load
+    c = plant.coefficients(setup.values.nominal)
+    for value in load.extremes if load else ():
+        try:
+            point = plant.operating_point(c, value)
+        except NoEquilibrium:
+            continue
+        rate = np.array(plant.healthy_derivative(c, *point), dtype=float)
+        # Against what a small move of the state would do to each rate.
+        with np.errstate(all="ignore"):
+            scale = np.abs(state_jacobian(plant, c, point)) @ np.maximum(np.abs(point[0]), 1e-3)
+        if (off := np.abs(rate) > _EQUILIBRIUM_SHARE * scale + 1e-9).any():
+            name, state = list(plant.states.items())[off.argmax()]
+            yield Caveat(
+                f"The plant's operating_point at a load of {value:g} is no equilibrium: {name} "
+                f"moves at {rate[off.argmax()]:.3g} {state.unit} a second there. Runs, and the "
+                "hidden states of a log, start from such points."
+            )
+            return
+
+
+def _left_out(setup: Setup) -> Iterator[Caveat]:
+    layout, faults = setup.layout, setup.layout.faults
+    used = (*layout.view.sensors, *layout.measured_inputs)
+    if unused := [name for name in layout.sensors if name not in used]:
+        yield Caveat(f"The observer does not use the sensor(s) {', '.join(unused)}.")
+    if unseen := [site.name for site in faults.sites if site not in layout.view.faults]:
+        yield Caveat(f"The observer does not look for {', '.join(unseen)}, so never names them.")
+    for entry in faults.entries:
+        if entry.threshold == ALARM_THRESHOLD and entry.quantity.unit != faults.unit.unit:
+            yield Caveat(
+                f"{entry.name} has no threshold in its own unit, so its alarm is at "
+                f"{setup.knobs[ALARM_THRESHOLD].value:g} {entry.quantity.unit}: set "
+                f"faults.{entry.name}.threshold."
+            )

@@ -1,0 +1,42 @@
+"""Traces the user's own code before any work, so that what JAX cannot follow fails at once."""
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from study import plugins
+from study.errors import InputError
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Setup, Values
+from study.simulation.step import Run
+from study.words import short_name
+
+
+def rehearse(settings: RunSettings, setup: Setup) -> None:
+    """One step of one run, not compiled. A shipped observer is left out, as it is slow to trace."""
+    layout, own = setup.layout, {p: name for p, name in settings.parts.items() if ":" in name}
+
+    def one_step(values: Values) -> None:
+        sizes, zero = (jnp.ones(()),) * len(layout.faults.names), jnp.uint32(0)
+        run, first = Run(layout, values, {}, sizes, (zero, zero)), jnp.int32(0)
+        if "observer" in own:
+            run.finish(
+                lax.fori_loop(first, 1, lambda i, now: run.step(now, i, True)[0], run.start())
+            )
+            return
+        fed_back, model = run.fed_back(run.monitor.guesses()), run.monitor.model
+        rig = run.rig.start(first, fed_back)
+        lax.fori_loop(first, 1, lambda i, now: run.rig.step(now, i, run.sizes, fed_back)[0], rig)
+        tables = model.plant.inputs, model.plant.unknowns, model.plant.faults
+        model.derivative(values.model_state, *((jnp.ones(()),) * len(table) for table in tables))
+
+    try:
+        with plugins.blamed(), jax.enable_x64(True):
+            jax.eval_shape(one_step, setup.values)
+    except InputError:
+        raise
+    except (TypeError, ValueError, AttributeError, LookupError) as error:
+        names = " or ".join(map(short_name, dict.fromkeys(own.values())))
+        raise InputError(
+            f"what {names} gives does not fit the loop: {plugins.in_short(error)}"
+        ) from error

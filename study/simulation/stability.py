@@ -1,0 +1,151 @@
+"""Linearises the true plant, and the loop around it, on NumPy numbers."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from study.controllers.base import NO_LIMITS
+from study.errors import InputError
+from study.numerics.integrators import INTEGRATORS
+from study.plants import OperatingPoint
+from study.plants.jacobian import jacobian, state_jacobian
+from study.simulation.forcing import LOAD
+from study.simulation.operation import point_at
+from study.simulation.rig import Rig
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Setup
+
+_POINTS = 9
+_NEWTON_STEPS = 8
+
+
+def true_parameters(setup: Setup) -> dict[str, float]:
+    knobs = setup.values.knobs
+    return {name: knobs[name] for name in setup.layout.truth.parameters if name in knobs}
+
+
+def true_start(setup: Setup) -> OperatingPoint:
+    return _point(setup, 0)._replace(state=setup.values.initial_state)
+
+
+def check_step(settings: RunSettings, setup: Setup) -> None:
+    """Every decaying mode of the truth must decay under the integrator too."""
+    truth, scenario = setup.layout.truth, settings.scenario
+    c = truth.coefficients(true_parameters(setup))
+    with np.errstate(all="ignore"):
+        slopes = [state_jacobian(truth, c, point) for _, point in _points(settings, setup)]
+    modes = np.ravel([np.linalg.eigvals(np.nan_to_num(slope)) for slope in slopes])
+    decaying = modes[modes.real < -1e-9 * np.abs(modes)]
+
+    def stable(step: float) -> bool:
+        ones = (np.ones_like(decaying),)
+        (growth,) = INTEGRATORS[scenario.integrator](lambda x: (decaying * x[0],), ones, step)
+        return bool((np.abs(growth) <= 1).all())
+
+    step = scenario.integration_step
+    if not stable(step):
+        while not stable(step):
+            step *= 0.98
+        digit = 10.0 ** (math.floor(math.log10(step)) - 1)
+        raise InputError(
+            f"scenario.integration_step ({scenario.integration_step:g} s) is too long: the "
+            f"plant has a mode at {decaying.real.min():.0f} 1/s, and the {scenario.integrator} "
+            f"rule is stable only below {math.floor(step / digit) * digit:g} s"
+        )
+
+
+def loop_growth(settings: RunSettings, setup: Setup) -> float:
+    """The rate, in 1/s, of the fastest growing mode of the healthy, sampled loop.
+
+    It is taken where the loop would rest under some of the scenario's demands, with no noise and
+    no limits on the command. The controller must not take estimates.
+    """
+    layout, values, _ = setup
+    unwanted = tuple(f"{n}_{error}" for n in layout.sensors for error in ("noise", "quantum"))
+    limits = {
+        name: x for name, x in NO_LIMITS.items() if name in layout.control.controller.defaults
+    }
+    unwanted += tuple(f"controller_{name}" for name in limits)
+    knobs = {name: value for name, value in values.knobs.items() if name not in unwanted}
+    values = values._replace(controller_gains={**values.controller_gains, **limits})
+    healthy = dict.fromkeys(layout.faults.names, 0.0)
+
+    def growth_at(row: int, point: OperatingPoint) -> float:
+        rig = Rig(layout, values._replace(initial_state=point.state), knobs, {})
+        start = rig.start(np.int32(0), {})._replace(row=np.int32(row))
+        moving = start.plant, start.lagged, start.controller
+
+        def step(flat: np.ndarray) -> np.ndarray:
+            plant, lagged, controller = _refill(moving, iter(flat))
+            state = start._replace(plant=plant, lagged=lagged, controller=controller)
+            after, _ = rig.step(state, values.forcing.starts[row], healthy, {})
+            return np.array(_flatten((after.plant, after.lagged, after.controller)))
+
+        slopes = jacobian(step, _rest_near(step, np.array(_flatten(moving))))
+        return np.log(np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max()) / layout.sample_time
+
+    with np.errstate(all="ignore"):
+        return max(growth_at(row, point) for row, point in _points(settings, setup))
+
+
+def _rest_near(step: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
+    """A fixed point by Newton's method; or `start`, if that finds none."""
+    at, scale = start, np.maximum(np.abs(start), 1e-3)
+    first = np.abs((step(at) - at) / scale).max()
+    for _ in range(_NEWTON_STEPS):
+        drift = (step(at) - at) / scale
+        slopes = (jacobian(step, at) - np.eye(len(at))) * scale / scale[:, None]
+        if np.abs(drift).max() <= max(1e-6 * first, 1e-12):
+            return at
+        if not np.isfinite(slopes).all():
+            break
+        at = at - scale * np.linalg.lstsq(slopes, drift, rcond=1e-10)[0]
+    return start
+
+
+def _points(settings: RunSettings, setup: Setup) -> list[tuple[int, OperatingPoint]]:
+    """Rows of the forcing table from across the run, with the extremes of each column."""
+    layout, values, _ = setup
+    table = values.forcing.values
+    spread = np.linspace(0, len(table) - 1, _POINTS).round().astype(int)
+    rows = np.unique([*spread, *table.argmin(axis=0), *table.argmax(axis=0)])
+    c, points = layout.plant.coefficients(values.nominal), []
+    for row in rows.tolist():
+        state = dict(zip(layout.truth.states, values.initial_state, strict=True))
+        if settings.scenario.load:
+            rest = point_at(layout.plant, c, table[row, layout.driven.index(LOAD)]).state
+            state |= dict(zip(layout.plant.states, rest, strict=True))
+        true = tuple(state[name] for name in layout.truth.states)
+        points.append((row, _point(setup, row)._replace(state=true)))
+    return points
+
+
+def _point(setup: Setup, row: int) -> OperatingPoint:
+    """Without its state."""
+    truth, values = setup.layout.truth, setup.values.forcing.values[row]
+    driven = dict(zip(setup.layout.driven, values, strict=True))
+    return OperatingPoint(
+        (), *(tuple(driven[n] for n in t) for t in (truth.inputs, truth.unknowns))
+    )
+
+
+def _flatten(tree: Any) -> list[float]:
+    """As `jax.tree` would, which these checks must not wait for."""
+    if isinstance(tree, dict):
+        tree = [tree[key] for key in sorted(tree)]
+    if isinstance(tree, list | tuple):
+        return [leaf for branch in tree for leaf in _flatten(branch)]
+    return [] if tree is None else np.ravel(tree).astype(float).tolist()
+
+
+def _refill(tree: Any, leaves: Iterator[float]) -> Any:
+    if isinstance(tree, dict):
+        return {key: _refill(tree[key], leaves) for key in sorted(tree)}
+    if isinstance(tree, list | tuple):
+        branches = [_refill(branch, leaves) for branch in tree]
+        return type(tree)(*branches) if hasattr(tree, "_fields") else type(tree)(branches)
+    if tree is None:
+        return None
+    return np.reshape([next(leaves) for _ in range(np.size(tree))], np.shape(tree))[()]
