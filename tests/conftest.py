@@ -17,6 +17,13 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _without_rendering(request, monkeypatch):
+    """Figures are built in every test, but only one that is marked pays for their pixels."""
+    if not request.node.get_closest_marker("renders"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+
+
 @pytest.fixture
 def cli(capsys):
     """Runs the command in this process, and gives its exit status and all that it printed."""

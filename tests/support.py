@@ -14,6 +14,7 @@ import xarray as xr
 import study
 from study.cluster.pool import Pool
 from study.simulation.batch import Batch
+from study.simulation.cases import choose_case, sizes_in
 from study.simulation.checks import check_run
 from study.simulation.trace import trace_run
 from study.sweep.plan import Plan
@@ -21,6 +22,7 @@ from study.sweep.runner import evaluate
 
 ROOT = Path(__file__).parents[1]
 DATA, EXAMPLES = ROOT / "tests" / "data", ROOT / "examples"
+CASES = DATA / "cases"
 REFERENCE = json.loads((DATA / "reference_values.json").read_text())
 COMMAND = (sys.executable, "-m", "study")
 
@@ -44,6 +46,16 @@ SHORT_DRIVE = (
 LONG_DRIVE = ("plant=drive", "scenario.duration=100", "sweep.samples=1280")  # long enough to stop
 
 
+def _always_zero(model, gains, state, reading, dt):
+    plant = model.plant
+    return state, study.StateEstimate(
+        state, (0.0,) * len(plant.unknowns), (0.0,) * len(plant.faults)
+    )
+
+
+DEAD = study.Observer(lambda model, gains, first, guess: guess, _always_zero, {}, canonical=False)
+
+
 def outside_log(name):
     path = Path(os.environ.get("STUDY_TEST_DATA", ROOT.parent / "shared"), "logs", name)
     if not path.exists():
@@ -54,8 +66,11 @@ def outside_log(name):
 def traced(*overrides, **keys):
     """The trace and the metrics of one run, with nothing written."""
     config = study.configure(*overrides, **keys)
-    batch = Batch(0, [0], [0], [config.scenario.fault.magnitude], {})
-    return trace_run(config, check_run(config), batch)
+    setup, sizes = check_run(config), config.scenario.fault.magnitude
+    if config.faults:
+        _, case = choose_case(config, setup.layout, config.sweep.cases, config.case)
+        sizes = sizes_in(setup.layout, case)
+    return trace_run(config, setup, Batch(0, [0], [0], [sizes], {}))
 
 
 def swept(*overrides, **keys):

@@ -13,6 +13,7 @@ from study.sweep.results import settings_of
 TOP_CAUSES = {"motor_constant", "compressor_efficiency", "volumetric_efficiency"}
 
 
+@pytest.mark.renders
 def test_the_paper_observers_three_causes():
     config = study.configure("sweep.samples=100", "cluster=inline", "out=out")
     found = study.sensitivity(config).summary
@@ -27,6 +28,7 @@ def test_an_ordinary_study_ranks_the_same_causes_first(stack_study):
     assert set(list(stack_study.summary["ranking"])[:3]) == TOP_CAUSES
 
 
+@pytest.mark.renders
 def test_margins_of_the_drive(cli):
     """Its error is close to a sum of forces, so each answer can be checked by hand."""
     overrides = (*SHORT_DRIVE, "sweep.samples=128", "scenario.load.values=[0.1,0,0,0,0,0,0]")
@@ -102,6 +104,7 @@ def test_a_detection_delay_needs_a_fault(cli, command):
     )
 
 
+@pytest.mark.renders
 def test_tune_improves_poor_gains_on_fresh_samples_with_one_compilation(cli, caplog):
     import jax
 

@@ -4,17 +4,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from support import DEAD
 
-from study.canonical.model import CanonicalModel
 from study.cli.compose import configure
-from study.numerics.compiler import as_one_kernel, compiled
-from study.numerics.integrators import INTEGRATORS
-from study.observers import Estimate, Reading
+from study.observers import Estimate
+from study.plants.model import View
+from study.simulation.batch import Batch
 from study.simulation.checks import check_run
+from study.simulation.playback import play_recorded
+from study.simulation.trace import trace_run
 
 CONF = Path(__file__).parent / "conf"
 
@@ -40,65 +39,36 @@ def rig(*overrides):
 
 class Rig:
     def __init__(self, config):
-        self.config = config
-        self.layout, self.values, self.knobs = check_run(config)
-        self.model = CanonicalModel(self.layout.plant, self.layout.coordinates, self.values.nominal)
+        self.config, self.setup = config, check_run(config)
+        self.layout, self.values, _ = self.setup
 
     def play(self, noisy=False, **gains):
-        layout, scenario, model = self.layout, self.config.scenario, self.model
-        plant, dt, index = layout.plant, layout.sample_time, np.arange(layout.steps)
-        forcing = self.values.forcing
-        driving = forcing.values[np.searchsorted(forcing.starts, index, side="right") - 1].T
-        input, unknown = tuple(driving[: len(plant.inputs)]), tuple(driving[len(plant.inputs) :])
-        size = scenario.fault.magnitude * (index >= layout.healthy_steps)
-        fault = tuple(share * size for share in layout.fault.direction)
-        true = {name: self.knobs[name].value for name in plant.parameters}
-        first = self.values.initial_state
-        state = compiled(_simulate, plant)(
-            true, first, (input, unknown, fault), scenario.integration_step, layout.substeps
+        layout, config, plant = self.layout, self.config, self.layout.plant
+        # With no observer in it, one compiled plant serves them all.
+        view = View(layout.sensors, layout.faults.sites)
+        alone = self.setup._replace(
+            layout=layout._replace(observer=DEAD, view=view, frozen=False),
+            values=self.values._replace(gains={}, knobs=self._knobs(config.observer.gains)),
         )
+        batch = Batch(0, [0], [0], [config.scenario.fault.magnitude], {})
+        trace, random = trace_run(config, alone, batch)[0], np.random.default_rng(0)
+        for name in layout.sensors:
+            noise = random.normal(0, config.sweep.noise[name], layout.steps)
+            trace[f"{name}_reading"] = trace[f"{name}_reading"] + noisy * noise
 
-        signals, random = dict(zip(plant.states, state, strict=True)), np.random.default_rng(0)
-        readings = tuple(
-            signals[name] + noisy * random.normal(0, self.config.sweep.noise[name], layout.steps)
-            for name in layout.sensors
+        values = self.values._replace(
+            gains={**self.values.gains, **gains}, knobs=self._knobs(config.observer.gains)
         )
-        errors = [scenario.initial_error.get(name, 0.0) for name in plant.states]
-        guess = model.hidden(tuple(np.multiply(first, np.add(1, errors))))
-        observer, gains = layout.observer, {**self.values.gains, **gains}
-        final, estimate = compiled(
-            _observe, observer.init, observer.step, plant, layout.coordinates
-        )(
-            self.values.nominal,
-            gains,
-            Reading(index * dt, model.measured(readings), input),
-            guess,
-            dt,
-        )
-        measured = model.measured(tuple(signals[name] for name in layout.sensors))
-        truth = Estimate(measured, model.hidden(state), unknown, fault, None)
-        return Played(index * dt, truth, estimate, final, observer.report(gains, final))
+        played = play_recorded(layout, values, trace)
+        hidden = [name for name in plant.states if name not in layout.sensors]
+        parts = layout.sensors, hidden, plant.unknowns, plant.faults
+        truth = (tuple(trace[name].values for name in part) for part in parts)
+        found = (tuple(played.signals[f"{name}_estimate"] for name in part) for part in parts)
+        report = {name: played.metrics[name] for name in layout.observer.metrics}
+        time = trace["time"].values
+        return Played(time, Estimate(*truth, None), Estimate(*found, None), played.state, report)
 
-
-def _simulate(plant, parameters, first, causes, h, substeps):
-    c = plant.coefficients(parameters)
-
-    def step(state, now):
-        def substep(_, x):
-            return INTEGRATORS["midpoint"](lambda at: plant.derivative(c, at, *now), x, h)
-
-        return lax.fori_loop(0, substeps, substep, state), state
-
-    return as_one_kernel(lambda: lax.scan(step, first, causes))[1]
-
-
-def _observe(init, step, plant, coordinates, nominal, gains, readings, guess, dt):
-    model = CanonicalModel(plant, coordinates, nominal)
-
-    def advance(state, reading):
-        return step(model, gains, state, reading, dt)
-
-    with jax.numpy_rank_promotion("raise"):
-        state = init(model, gains, jax.tree.map(lambda signal: signal[0], readings), guess)
-        state = jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype=float), state)
-        return as_one_kernel(lambda: lax.scan(advance, state, readings))
+    def _knobs(self, gains):
+        """Without those that would stand in for the gains."""
+        own = [f"observer_{name}" for name in gains]
+        return {name: value for name, value in self.values.knobs.items() if name not in own}

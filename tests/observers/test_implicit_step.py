@@ -5,7 +5,9 @@ from observer_rig import rig
 
 from study.numerics.compiler import as_one_kernel, compiled
 from study.observers import Reading, implicit
+from study.observers.adapters import canonical_model
 from study.observers.implicit import GAIN_LAWS, twist
+from study.plants.model import Model
 
 
 def test_the_step_solves_the_implicit_equations():
@@ -65,11 +67,12 @@ def hourly_gains(model, gains, noise):
 @pytest.fixture(scope="module")
 def under_noise():
     drive = rig("plant=drive", "observer=implicit")
+    model = canonical_model(Model(drive.layout.plant, drive.values.nominal, drive.layout.view))
     noise = np.random.default_rng(0).normal(0, 0.05, 3_600_000)
 
     def gains_by_hour(law, dead_band):
         changed = {"gain_law": GAIN_LAWS.index(law), "adaptation_rate": 0.1, "dead_band": dead_band}
-        return compiled(hourly_gains, drive.model)({**drive.values.gains, **changed}, noise)
+        return compiled(hourly_gains, model)({**drive.values.gains, **changed}, noise)
 
     return gains_by_hour
 

@@ -68,8 +68,9 @@ def test_keeps_the_fault_above_the_noise(case):
 
 
 def test_reports_the_metrics_that_it_declares(case, nominal):
-    assert nominal.report.keys() == case.layout.observer.metrics.keys()
-    assert nominal.report.keys() <= case.layout.metrics.keys()
+    reported = case.layout.observer.report(case.values.gains, nominal.state)
+    assert reported.keys() == case.layout.observer.metrics.keys()
+    assert reported.keys() <= case.layout.metrics.keys()
 
 
 @pytest.mark.parametrize("observer", OBSERVERS)
@@ -108,7 +109,7 @@ def test_copes_with_samples_slower_than_the_fastest_mode(observer):
         ("observer=ekf observer.gains.longest_step=[1,2]", "must be one number"),
         (
             "observer=speed_aided +plant.gains.self_calibrating.parameter_uncertainty.mass=0.1",
-            "unknown parameter in observer.gains.parameter_uncertainty 'mass'",
+            "unknown name in observer.gains.parameter_uncertainty 'mass'",
         ),
     ],
 )

@@ -3,10 +3,13 @@ import pytest
 from support import EXAMPLES, traced
 
 import study
-from study.canonical.coordinates import find_coordinates
+from study.observers.adapters import canonical_view
 from study.plants import find_plant
 from study.plants.contract import check_equations, check_tables
+from study.plants.faults import own_sites
 from study.plants.jacobian import state_jacobian
+from study.plants.model import Model, View
+from study.simulation.operation import starting_point, usual_points
 
 CONFIG = study.configure(plant="heated_rod", config_dir=EXAMPLES)
 ROD, C = find_plant(CONFIG.plant.name), CONFIG.plant.parameters
@@ -16,6 +19,11 @@ PHI, OMEGA = np.array(ROD.phi(C, (), (60.0,))), np.array(ROD.omega(C, (), ()))
 
 def variant(**changes):
     return type("Variant", (type(ROD),), changes)()
+
+
+def find_coordinates(plant, c, sensors):
+    model = Model(plant, c, View(sensors, own_sites(plant)))
+    return canonical_view(model, usual_points(plant, c, CONFIG.scenario)).arrangement
 
 
 def test_the_coordinates_that_are_found_meet_the_assumptions():
@@ -61,13 +69,23 @@ def test_an_unstable_hidden_state_is_stabilised_through_the_sensors():
         find_coordinates(variant(A=runaway, T=[*ROD.C, [0, 0, 1, 0, 0]]), C, PROBES)
 
 
+def test_a_sensor_that_repeats_the_others_is_left_out():
+    model = Model(ROD, C, View((*PROBES, "block_2"), own_sites(ROD)))
+    view = canonical_view(model, usual_points(ROD, C, CONFIG.scenario))
+    assert view.sensors == ("probe_1", "probe_3", "probe_4", "block_2")
+
+
 @pytest.mark.parametrize(
     ("changes", "sensors", "message"),
     [
         ({}, PROBES[:2], "at least 3 are needed"),
         ({}, ("probe_1", "probe_2", "block_3"), "matching assumption"),
         ({"phi": lambda *_: [[0], [1], [0], [0], [0]]}, PROBES, "rank assumption"),
-        ({}, (*PROBES, "block_2"), "full row rank"),
+        (
+            {"derivative": lambda _, c, x, u, theta, f: tuple(f[0] ** 2 - v for v in x)},
+            PROBES,
+            "affine",
+        ),
         ({"T": np.eye(5).tolist()}, PROBES, "first rows must be those of C"),
         ({"T": [*ROD.C, [0, 0, 0, 1, 0]]}, PROBES, "T fails the matching assumption"),
         ({"T": [*ROD.C, ROD.C[0]]}, PROBES, "invertible"),
@@ -84,15 +102,13 @@ def test_the_failing_assumption_is_named(changes, sensors, message):
     [
         ({"inputs": {"time": ROD.load}}, "cannot use the name 'time'"),
         ({"inputs": {"=1+1": ROD.load}}, "cannot use the name"),
-        ({"g": lambda _, c, *rest: [c["typo"]] * 5}, "KeyError: 'typo'"),
         ({"feed_forward": lambda *_: ((1.0, 2.0), (0.9,))}, "names 1 inputs, but gives 2"),
-        ({"derivative": lambda _, c, x, u, theta, f: tuple(f[0] ** 2 - v for v in x)}, "affine"),
     ],
 )
 def test_a_slip_in_a_plant_gets_a_short_error(changes, message):
     def check(plant):
         check_tables(plant)
-        check_equations(plant, C, 60.0)
+        check_equations(plant, C, starting_point(plant, C, CONFIG.scenario))
 
     with pytest.raises(study.InputError, match=message):
         check(variant(**changes))

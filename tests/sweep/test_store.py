@@ -172,6 +172,6 @@ def test_a_store_of_format_version_1_opens_whole(cli):
 
 def test_a_later_format_is_refused():
     fill()
-    zarr.open_group(STORE).attrs["format_version"] = 2
-    with pytest.raises(study.InputError, match="format version 2: upgrade"):
+    zarr.open_group(STORE).attrs["format_version"] = 3
+    with pytest.raises(study.InputError, match="format version 3: upgrade"):
         study.open_results(STORE)

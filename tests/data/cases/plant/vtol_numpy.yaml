@@ -1,0 +1,4 @@
+# @package _global_
+defaults: [vtol, _self_]
+plant:
+  name: vtol.py:WithNumPy
