@@ -21,7 +21,9 @@ def matrices(*overrides, **keys):
 
 
 def test_it_responds_as_python_control_does_and_the_observer_allows_for_d():
-    trace, _ = traced("scenario.inputs.u1={times:[0,5],values:[1,-2]}", plant=SYSTEM)
+    trace, _ = traced(
+        "scenario.inputs.u1={times:[0,5],values:[1,-2]}", plant=SYSTEM, observer="ekf"
+    )
     sampled = control.c2d(SYSTEM, 1e-3)
     expected = control.forced_response(sampled, trace["time"].values, trace["u1_applied"].values)
     np.testing.assert_allclose([trace["y1"], trace["y2"]], expected.outputs, atol=1e-6)

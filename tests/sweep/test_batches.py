@@ -36,6 +36,8 @@ def test_every_knob_reaches_the_model():
     knobs = check_run(config).knobs
     # The controller is nominal, and the observer starts from its readings of these two.
     inert = {"oxygen_excess_ratio", "oxygen_excess_ratio_drift"}
+    # With no hole, its size and the drift of a share of 0 do nothing.
+    inert |= {"reference_pressure", "reference_pressure_drift", "leak_pressure_share_drift"}
     inert |= {f"{name}_initial_error" for name in config.sensors}
     moves = {
         "observer_dead_band": 300.0,
