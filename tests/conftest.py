@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import tempfile
@@ -10,6 +11,13 @@ os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE.name)
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 # A shell's background job ignores SIGINT, and the drivers that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# Tracing makes millions of small objects, and the collector would go over them again and again.
+gc.set_threshold(100_000)
+
+
+def pytest_collection_modifyitems(items):
+    """The longest go first, so that no worker is left alone with them at the end."""
+    items.sort(key=lambda item: item.path.name not in ("test_project.py", "test_own_files.py"))
 
 
 @pytest.fixture(autouse=True)

@@ -43,7 +43,7 @@ SHORT_DRIVE = (
     "sweep.magnitudes=[0,90]",
     "cluster=inline",
 )
-LONG_DRIVE = ("plant=drive", "scenario.duration=100", "sweep.samples=1280")  # long enough to stop
+LONG_DRIVE = ("plant=drive", "scenario.duration=50", "sweep.samples=1280")  # long enough to stop
 
 
 def _always_zero(model, gains, state, reading, dt):

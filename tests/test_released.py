@@ -2,12 +2,14 @@
 
 import json
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 from support import DATA, SHORT_STACK, traced
 
 import study
 from study.moved import MOVED
+from study.simulation.checks import check_run
 
 FILES = DATA / "released"
 THEN = json.loads((FILES / "summaries.json").read_text())
@@ -60,3 +62,25 @@ def test_the_summaries_of_a_log_keep_their_keys():
 @pytest.mark.parametrize("name", MOVED)
 def test_a_module_that_has_moved_is_found_under_its_old_name(name):
     assert import_module(f"study.{name}") is import_module(f"study.{MOVED[name]}")
+
+
+def test_a_subclass_of_the_stack_keeps_its_own_air_flow_and_an_observer_finds_every_parameter():
+    Path("mine.py").write_text(
+        """
+from study import Quantity
+from study.plants.fuel_cell import FuelCell
+
+class Metered(FuelCell):
+    outputs = {**FuelCell.outputs, "air_flow": Quantity("g/s", "air flow")}
+
+    def output(self, c, state):
+        return (*super().output(c, state), 1e3 * c.A * state[2])
+
+    def in_range(self, c, state):
+        return True
+"""
+    )
+    config = study.configure("plant.name=mine.py:Metered", observer="linear_gain", config_dir=FILES)
+    layout, values, _ = check_run(config)
+    assert layout.metrics["air_flow_rmse"].unit == "g/s"
+    assert values.nominal.keys() == layout.plant.parameters.keys()

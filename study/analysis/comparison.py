@@ -7,7 +7,14 @@ import xarray as xr
 from scipy import stats
 
 from study.analysis.confidence import median_interval
-from study.analysis.runs import finished, per_sample, quantile, scores
+from study.analysis.runs import (
+    finished,
+    per_sample,
+    quantile,
+    scores,
+    with_a_fault,
+    within_a_sample,
+)
 from study.sweep.results import drawn_in, settings_of
 
 _COMPARED = ("fault_rmse", "fault_convergence_time")
@@ -17,11 +24,12 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
     """`other` less `base`, on the runs that both have. Each sample counts once, by its worst run.
 
     Studies are paired if they ran the same units with the same noise. If not, there is a reason
-    in place of the differences.
+    in place of the differences. `left_out` has the cases, magnitudes and seeds of one alone.
     """
     first, second = settings_of(base), settings_of(other)
     if (first.sweep.cases is None) != (second.sweep.cases is None):
         return {"paired": False, "reason": "only one of them names its faults"}
+    whole = base, other
     base, other = xr.align(finished(base), finished(other), join="inner")
     both = set(drawn_in(base)) & set(drawn_in(other))
     shared = [name for name in both if not name.startswith("observer_")]
@@ -29,6 +37,13 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
         "their plants differ": first.plant.name != second.plant.name,
         "their root seeds differ": first.sweep.root_seed != second.sweep.root_seed,
         "they have no run in common": not base["status"].size,
+        "they have no fault in common": not with_a_fault(base)["status"].size
+        and any(with_a_fault(study)["status"].size for study in whole),
+        "their requirements differ": first.metrics.requirements != second.metrics.requirements,
+        "a case has other faults in each": any(
+            first.sweep.cases[case] != second.sweep.cases[case]  # type: ignore[index]
+            for case in (base["case"].values if "case" in base.dims else ())
+        ),
         "their draws differ": any(not base[name].equals(other[name]) for name in shared),
     }
     if reason := next((text for text, holds in reasons.items() if holds), None):
@@ -39,6 +54,11 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
     found = {
         "paired": True,
         "samples": base.sizes["sample"],
+        "left_out": {
+            name: sorted(lone)
+            for name in within_a_sample(base)
+            if (lone := set(whole[0][name].values.tolist()) ^ set(whole[1][name].values.tolist()))
+        },
         "pass_rate_difference": float(other["passed"].mean() - base["passed"].mean()),
         "samples_gained": gained,
         "samples_lost": lost,

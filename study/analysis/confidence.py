@@ -34,6 +34,11 @@ def binomial_interval(hits: int, samples: int, confidence: float = 0.95) -> Rate
     return Rate(hits / samples, float(low), float(high), hits, samples)
 
 
+def lower_bound(hits: float, samples: int, confidence: float = 0.95) -> float:
+    """The one-sided Clopper–Pearson bound on a rate. A trial may score a part of a hit."""
+    return float(stats.beta.ppf(1 - confidence, hits, samples - hits + 1)) if hits else 0.0
+
+
 def samples_needed(coverage: float = 0.95, confidence: float = 0.95) -> int:
     """The fewest samples whose largest lies above `coverage` of all units (Wilks)."""
     if not (0 < coverage < 1 and 0 < confidence < 1):

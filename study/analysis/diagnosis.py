@@ -1,11 +1,12 @@
 """Which fault the observer names: in one run, and over the cases of a study."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from study.analysis.runs import detections, with_a_fault
+from study.analysis.runs import badness, detections, quantile, with_a_fault
 from study.simulation.setup import Setup
 
 
@@ -21,6 +22,18 @@ def diagnosis_of(setup: Setup, trace: xr.Dataset) -> dict[str, Any] | None:
         "fault": entry.name,
         "time": float(trace["time"][named[0]]),
         "size": float(np.median(high) if high.size else estimates[0]),
+    }
+
+
+def fault_errors(results: xr.Dataset, case: str, faults: Iterable[str]) -> dict[str, Any]:
+    """The median error and convergence time of each fault that a case has."""
+    runs = with_a_fault(results.sel(case=[case]))
+    return {
+        name: {
+            kind: quantile(badness(runs, f"{name}_{kind}").values, 0.5)
+            for kind in ("rmse", "convergence_time")
+        }
+        for name in faults
     }
 
 

@@ -5,7 +5,8 @@ import xarray as xr
 from scipy.stats import rankdata
 
 from study.analysis.runs import badness, finished, per_sample
-from study.sweep.results import drawn_in
+from study.sweep.results import drawn_in, settings_of
+from study.sweep.settings import SweepSettings
 
 _MOST_SAMPLES = 20_000  # more would not change the order
 _SPARE_SAMPLES = 10
@@ -17,6 +18,7 @@ def rank_causes(results: xr.Dataset) -> dict[str, float] | None:
     The ranks of each sample's RMS error, and of its signed mean error, are regressed on each
     quantity and its square. A share is the variance lost without that quantity, less what chance
     would explain, in whichever fit it is larger. None means that there are not enough samples.
+    Correlated quantities stand in for one another, so each gets the share of their whole group.
     """
     results = finished(results).isel(sample=slice(_MOST_SAMPLES))
     names, count = drawn_in(results), results.sizes["sample"]
@@ -34,7 +36,20 @@ def rank_causes(results: xr.Dataset) -> dict[str, float] | None:
     rest, total = unexplained(terms), np.maximum(unexplained(terms[:, :1]), 1.0)
     by_chance = 2 * rest / (count - terms.shape[1])
     shares = {}
-    for index, name in enumerate(names):
-        lost = unexplained(np.delete(terms, [2 * index + 1, 2 * index + 2], axis=1)) - rest
-        shares[name] = max(float(((lost - by_chance) / total).max()), 0.0)
+    groups = correlated(settings_of(results).sweep) if "config" in results.attrs else []
+    for name in names:
+        group = [n for n in next((g for g in groups if name in g), [name]) if n in names]
+        columns = [2 * names.index(member) + power for member in group for power in (1, 2)]
+        lost = unexplained(np.delete(terms, columns, axis=1)) - rest
+        shares[name] = max(float(((lost - len(group) * by_chance) / total).max()), 0.0)
     return dict(sorted(shares.items(), key=lambda item: -item[1]))
+
+
+def correlated(sweep: SweepSettings) -> list[list[str]]:
+    """The groups of quantities that correlations link, directly or through others."""
+    groups: list[set[str]] = []
+    for pair in ({first, second} for first, second, strength in sweep.correlations if strength):
+        groups = [g for g in groups if not g & pair] + [
+            pair.union(*(g for g in groups if g & pair))
+        ]
+    return [sorted(group) for group in groups]

@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.confidence import binomial_interval, tolerance_bound
-from study.analysis.diagnosis import isolation
-from study.analysis.ranking import rank_causes
+from study.analysis.diagnosis import fault_errors, isolation
+from study.analysis.ranking import correlated, rank_causes
 from study.analysis.runs import (
     badness,
     detections,
@@ -21,9 +21,12 @@ from study.analysis.runs import (
 )
 from study.analysis.settings import StatisticsSettings
 from study.analysis.verdict import judge_study
-from study.simulation.metrics import Status, requirements_of
+from study.observers import OBSERVERS
+from study.simulation.caveats import Caveat
+from study.simulation.metrics import Status, judge, requirements_of
 from study.sweep.layout import RUN_DIMENSIONS
-from study.sweep.results import caveats_of, settings_of
+from study.sweep.results import caveats_of, settings_of, step_check_of
+from study.words import percent
 
 KEY_METRICS = ("fault_rmse", "fault_peak_error", "fault_convergence_time", "detection_delay")
 _WORST_RUNS = 10
@@ -39,7 +42,8 @@ def summarise(
     levels = levels or StatisticsSettings()
     settings, done = settings_of(results), finished(results)
     requirements = requirements_of(settings, list(map(str, results)))
-    summary = {
+    flags = _flags(results, settings.observer.name)
+    summary: dict[str, Any] = {
         "simulated": True,
         "plant": settings.plant.name,
         "observer": settings.observer.name,
@@ -56,11 +60,9 @@ def summarise(
         "failures": {
             name: int((badness(done, name) > limit).sum()) for name, limit in requirements.items()
         },
-        "flags": {
-            str(name): int((variable == 1).sum())
-            for name, variable in done.items()
-            if name == "poor_excitation"
-        },
+        "unchecked_runs": int((judge(done, requirements) > done["passed"]).sum()),  # type: ignore[arg-type]
+        "step_check": step_check_of(results),
+        "flags": {name: int((done[name] == 1).sum()) for name in flags},
         "by_magnitude": [
             {"magnitude": float(size), **_describe(done.sel(magnitude=[size]), levels)}
             for size in done["magnitude"].values
@@ -68,11 +70,33 @@ def summarise(
         "ranking": rank_causes(done),
         "worst_runs": worst_runs(done, _WORST_RUNS),
     }
-    if "case" in done.dims:
-        cases = done["case"].values.tolist()
-        summary["by_case"] = [{"case": c, **_describe(done.sel(case=[c]), levels)} for c in cases]
+    if isinstance(cases := settings.sweep.cases, dict) and "case" in done.dims:
+        summary["by_case"] = [
+            {
+                "case": case,
+                **_describe(done.sel(case=[case]), levels),
+                "faults": fault_errors(done, case, cases[case]),
+            }
+            for case in done["case"].values.tolist()
+        ]
         summary |= isolation(done)
-    return judge_study(summary, caveats_of(results), wanted)._asdict() | summary
+    caveats = caveats_of(results) + [
+        Caveat(f"In {percent(count / summary['runs'])} of the runs, {flags[name]}.")
+        for name, count in summary["flags"].items()
+        if count
+    ]
+    caveats += [
+        Caveat(f"{' and '.join(group)} are correlated, so they are ranked as one cause.")
+        for group in correlated(settings.sweep)
+    ]
+    return judge_study(settings, summary, caveats, wanted)._asdict() | summary
+
+
+def _flags(results: xr.Dataset, observer: str) -> dict[str, str]:
+    """The observer's own warnings. An older store does not hold their words."""
+    shipped = OBSERVERS[observer].advice.flags if observer in OBSERVERS else {}
+    stored = {str(name): v.attrs["warning"] for name, v in results.items() if "warning" in v.attrs}
+    return {name: text for name, text in {**shipped, **stored}.items() if name in results}
 
 
 def worst_runs(results: xr.Dataset, count: int) -> list[dict[str, Any]]:

@@ -11,26 +11,32 @@ from study.analysis.margins import Evaluate
 from study.analysis.runs import per_sample, scores
 from study.analysis.settings import TuneSettings
 from study.errors import InputError, unknown_name
-from study.sweep.plan import Plan
+from study.simulation.scales import foreign_gains
+from study.sweep.plan import Plan, with_sweep_noise
 from study.sweep.settings import StudySettings
 
+_NEAR_A_BOUND = 0.1  # of the range
 _WITHOUT_A_VALUE = 1e3  # such a run costs as if its metric were this many times the first median
 
 
 def gain_bounds(plan: Plan, wanted: TuneSettings) -> dict[str, tuple[float, float]]:
-    """The range of each chosen gain."""
+    """The range of each chosen gain, or unless some are chosen, of those that are the stack's.
+
+    It lies around the gain's value, or for one of the stack's, around what this plant suggests.
+    """
     tunable = {
         name: plan.setup.knobs[f"observer_{name}"]
         for name in plan.settings.observer.gains
         if f"observer_{name}" in plan.setup.knobs
     }
-    bounds = {}
-    for name in dict.fromkeys([*wanted.gains, *wanted.bounds]):
+    bounds, suggested = {}, _suggested(plan)
+    for name in dict.fromkeys([*wanted.gains, *wanted.bounds]) or suggested:
         if name not in tunable:
             raise unknown_name("gain to tune", name, tunable)
         if f"observer_{name}" in plan.draws:
             raise InputError(f"the sweep disperses {name}, so it cannot be tuned too")
         quantity, value, _ = tunable[name]
+        value = suggested.get(name, value)
         around = np.clip([value / wanted.span, value * wanted.span], quantity.low, quantity.high)
         low, high = wanted.bounds.get(name, sorted(around.tolist()))
         if low >= high:
@@ -40,6 +46,10 @@ def gain_bounds(plan: Plan, wanted: TuneSettings) -> dict[str, tuple[float, floa
     if not bounds:
         raise InputError(f"choose gains with 'tune.gains=[a,b]' from: {', '.join(tunable)}")
     return bounds
+
+
+def _suggested(plan: Plan) -> dict[str, float]:
+    return foreign_gains(with_sweep_noise(plan.settings), plan.setup)
 
 
 def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate) -> dict[str, Any]:
@@ -62,6 +72,8 @@ def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate
     values = scores(first, wanted.metric).values
     typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 1.0
     typical = typical or 1.0
+    if limit := settings.metrics.requirements.get(wanted.metric):
+        typical = min(typical, 1e3 * limit)  # gains that are far off would flatten all the rest
 
     def costs(results: xr.Dataset) -> np.ndarray:
         ratio = per_sample(scores(results, wanted.metric)) / typical
@@ -83,10 +95,13 @@ def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate
         return found
 
     random = np.random.default_rng(settings.sweep.root_seed)
+    population = qmc.LatinHypercube(len(bounds), rng=random).random(wanted.population)
+    if _suggested(units):
+        population[0] = 0.5  # the suggestion itself
     best = differential_evolution(
         generation,
         [(0, 1)] * len(bounds),
-        init=qmc.LatinHypercube(len(bounds), rng=random).random(wanted.population),
+        init=population,
         maxiter=wanted.generations,
         tol=0,
         polish=False,
@@ -95,7 +110,11 @@ def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate
         rng=random,
     )
     tuned = {name: float(f"{value:.4g}") for name, value in gains_at(best.x).items()}
+    shares = dict(zip(bounds, best.x, strict=True)) if best.fun < history[0] else {}
     return {
+        "at_a_bound": [
+            name for name, share in shares.items() if min(share, 1 - share) < _NEAR_A_BOUND
+        ],
         "metric": wanted.metric,
         "tuning_samples": count,
         "bounds": bounds,

@@ -1,58 +1,154 @@
 """Pass, fail or not checked. Terminal, page, summary and exit status all come from here."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from study.quantity import Quantity
 from study.simulation.caveats import Caveat
 from study.simulation.metrics import EVENTS, Status, requirements_of
 from study.simulation.settings import RunSettings
-from study.words import Unit, level, percent
+from study.simulation.setup import Layout
+from study.words import Unit, capital, level, percent, short_name
+
+Summary: TypeAlias = Mapping[str, Any]
+
+_BLIND = "an observer that always says 0 would meet the requirements too"
+_LEAST_WATCHED = 0.5
+_CHANGED_SHARE = 0.01  # of runs, which sgn can flip by itself
 
 
 class Verdict(NamedTuple):
     verdict: Literal["pass", "fail", "not_checked"]
     reasons: list[str]  # why it is no pass
-    warnings: list[str]  # what a reader must know, whatever the verdict
+    warnings: list[str]  # where the set-up works against the observer, or flatters it
+    basis: list[str]  # what the verdict rests on
+
+
+class Evidence(NamedTuple):
+    """What one run or one log offers beside its metrics."""
+
+    faulty: bool | None  # None if that is not known
+    simulated: bool = True  # the truth is the config's; not so for a log
+    blind: bool = False
+    must_detect: bool = False  # no error can be scored, so the alarm has to show something
+    share_watched: float = 1.0  # of the armed time; gaps take the rest
+    step_check: Summary | None = None
 
 
 def judge_run(
     settings: RunSettings,
-    described: Mapping[str, Quantity],
+    layout: Layout,
     metrics: Mapping[str, float],
+    evidence: Evidence,
     caveats: Sequence[Caveat],
 ) -> Verdict:
     """Of one run or one log. A metric that is not in `metrics` could not be checked."""
-    limits, failures = requirements_of(settings, described), []
-    if metrics["status"] == Status.DIVERGED:
-        return _decide(["the run diverged"], [], caveats)
-    if metrics["status"] != Status.OK:
-        failures.append("the run left the model's range")
+    limits, failures = requirements_of(settings, layout.metrics), []
     for name, limit in limits.items():
         if name in metrics and not abs(metrics[name]) <= limit:
-            unit = Unit.of(described[name].attributes)
+            unit = Unit.of(layout.metrics[name].attributes)
             over = f"{unit.name} is {unit.show(metrics[name])} (limit {unit.show(limit)})"
             failures.append(f"there is {EVENTS[name]}" if name in EVENTS else over)
+    undetected = missed(metrics, evidence.faulty)
+    if undetected and evidence.must_detect and not failures:
+        failures.append("the fault is not detected")
+    if metrics["status"] == Status.DIVERGED:
+        failures = ["the run diverged"]
+    elif metrics["status"] != Status.OK:
+        failures.insert(0, "the run left the model's range")
+
     untold = ", ".join(name for name in limits if name not in metrics)
-    return _decide(failures, [f"it cannot tell {untold}"] * bool(untold), caveats)
+    doubts = [f"it cannot tell {untold}"] * bool(untold) + [_BLIND] * evidence.blind
+    doubts += ["no requirement is set"] * (not limits and not evidence.must_detect)
+    if 0 < evidence.share_watched < _LEAST_WATCHED:
+        doubts.append(f"its gaps leave only {percent(evidence.share_watched)} of it to check")
+    flags = layout.observer.advice.flags.items()
+    raised = [Caveat(f"{capital(text)}.") for name, text in flags if metrics.get(name) == 1]
+    basis = [_equations(settings)] if evidence.simulated else []
+    if evidence.faulty is False:
+        basis.append("There is no fault, so this shows only whether the observer stays quiet.")
+    return _decide(failures, doubts, [*caveats, *raised], basis, evidence.step_check)
+
+
+def missed(metrics: Mapping[str, float], faulty: bool | None) -> bool:
+    """There was a fault, and no alarm came for it."""
+    return bool(faulty and not metrics.get("detection_delay", 0) >= 0)
 
 
 def judge_study(
-    summary: Mapping[str, Any], caveats: Sequence[Caveat], wanted: float | None
+    settings: RunSettings, summary: Summary, caveats: Sequence[Caveat], wanted: float | None
 ) -> Verdict:
     """`wanted` is the share of runs that must pass; without it, all must."""
+    basis = [_equations(settings)]
     if summary["missing_runs"]:
         missing = f"{summary['missing_runs']:,} of {summary['planned_runs']:,} runs are missing"
-        return _decide([], [missing], caveats)
-    short = summary["pass_rate"] < (1 if wanted is None else wanted)
-    needed = "all" if wanted is None else level(wanted)
-    failure = f"{percent(summary['pass_rate'])} of the runs pass, where {needed} must"
-    return _decide([failure] * short, [], caveats)
+        return _decide([], [missing], caveats, basis)
+    if summary["by_sample"]["detection"] is None:
+        basis.insert(0, "No run has a fault, so this shows only whether the observer stays quiet.")
+    else:
+        often = percent(summary["detection_rate"])
+        basis.insert(0, f"The fault is detected in {often} of the runs that have one.")
+    share, unchecked = 1 if wanted is None else wanted, summary["unchecked_runs"]
+    failures, doubts = [], ["no requirement is set"] * (not summary["requirements"])
+    if (summary["passed_runs"] + unchecked) / summary["runs"] < share:
+        needed = "all" if wanted is None else level(wanted)
+        failures.append(f"{percent(summary['pass_rate'])} of the runs pass, where {needed} must")
+    if unchecked:
+        blind = f"in {unchecked:,} runs {_BLIND}"
+        doubts.append(blind)
+        basis.append(f"{capital(blind)}: the fault is small or absent wherever errors count.")
+    return _decide(failures, doubts, caveats, basis, summary["step_check"])
 
 
-def _decide(failures: list[str], doubts: list[str], caveats: Sequence[Caveat]) -> Verdict:
+def judge_margin(scale: Summary, enough_samples: bool, caveats: Sequence[Caveat]) -> Verdict:
+    """A pass says that the tolerances as they are set reach the wanted pass rate."""
+    if not enough_samples:
+        return _decide([], ["not enough samples"], caveats, [])
+    searched = scale["searched_scale"]
+    failures = ["the tolerances that are set are too wide"] * (searched is None or searched < 1)
+    shown = scale["scale"] is not None and scale["scale"] >= 1
+    return _decide(
+        failures,
+        ["fresh units do not confirm the tolerances that are set"] * (not shown),
+        caveats,
+        [],
+    )
+
+
+def judge_tuning(difference: Summary, confidence: float, caveats: Sequence[Caveat]) -> Verdict:
+    """A pass says that more units pass with the tuned gains, by McNemar's test."""
+    if difference["p_value"] > 1 - confidence:
+        return _decide([], ["no difference shown"], caveats, [])
+    worse = difference["samples_gained"] < difference["samples_lost"]
+    return _decide(["fewer units pass"] * worse, [], caveats, [])
+
+
+def is_certified(conditions: Mapping[str, Any]) -> bool:
+    """The proof uses observability only to make A22 Hurwitz, which is checked itself."""
+    return all(c.holds is not False for name, c in conditions.items() if name != "observability")
+
+
+def _equations(settings: RunSettings) -> str:
+    if settings.truth.name in (None, settings.plant.name):
+        return "The truth has the observer's own equations, so their errors are not tested."
+    truth = short_name(settings.truth.name or "")
+    return f"The truth, {truth}, has other equations than the observer."
+
+
+def _decide(
+    failures: list[str],
+    doubts: list[str],
+    caveats: Sequence[Caveat],
+    basis: list[str],
+    step_check: Summary | None = None,
+) -> Verdict:
     warnings = [caveat.text for caveat in caveats]
+    if step_check:
+        changed, runs = step_check["changed"], step_check["runs"]
+        finding = f"a finer integration step decides {changed:,} of {runs:,} run(s) otherwise"
+        if changed and (changed > _CHANGED_SHARE * runs or changed >= step_check["failed"]):
+            return Verdict("not_checked", [finding], warnings, basis)
+        basis = [*basis, f"{capital(finding)}."]
     if failures:
-        return Verdict("fail", failures, warnings)
+        return Verdict("fail", failures, warnings, basis)
     doubts = doubts + [caveat.voids for caveat in caveats if caveat.voids]
-    return Verdict("not_checked" if doubts else "pass", doubts, warnings)
+    return Verdict("not_checked" if doubts else "pass", doubts, warnings, basis)

@@ -8,16 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from scipy.optimize import least_squares
-from scipy.special import ndtri
+from scipy.special import stdtrit
 
-from study.bench.identifiability import LOOSE, covariance, loose_combinations
+from study.bench.identifiability import BLOCKS, LOOSE, covariance, is_linear, loose_combinations
 from study.bench.record import Record, take_record
 from study.bench.settings import CalibrationSettings
 from study.bench.simulation import (
     Restarts,
     follow_inputs,
     model_parameters,
-    plan_restarts,
     responses,
 )
 from study.bench.validation import fit_of
@@ -62,6 +61,10 @@ def calibrate_logs(
             f"calibration takes up to {MAX_SAMPLES:,} samples, not {samples:,}: "
             "set a longer bench.sample_time"
         )
+    if not any(record.modelled.any() for record in records):
+        raise InputError(
+            "the gaps leave the model no time to recover: bridge them, or use another log"
+        )
     fit = _Fit(settings, records, parameters, biases, wanted.horizon)
     x = np.zeros(len(fit.unknowns.start))
     before = fit.predict(x)
@@ -75,20 +78,28 @@ def calibrate_logs(
         raise StudyError("the fit does not converge: choose fewer calibration.parameters")
 
     times = np.concatenate(
-        [np.tile(np.linspace(0, 1, len(r.time)), len(fit.noise)) for r in records]
+        [np.tile(np.linspace(0, 1, counted.sum()), len(fit.noise)) for counted in fit.counted]
     )
     spread = covariance(found.jac[: -len(x)], found.fun[: -len(x)], times, _PRIOR)
     names = [*parameters, *(f"{name}_bias" for name in biases)]
     deviation = np.sqrt(np.diag(spread))
-    low, value, high = (
-        fit.unknowns.at(x + k * ndtri((1 + confidence) / 2) * deviation) for k in (-1, 0, 1)
-    )
+    reach = stdtrit(BLOCKS - 1, (1 + confidence) / 2)
+    low, value, high = (fit.unknowns.at(x + k * reach * deviation) for k in (-1, 0, 1))
+    # A restart confines a jump of the model to one block, where the jackknife sees it.
+    doubtful = [
+        name
+        for i, name in enumerate(names)
+        if not any(fit.restarts)
+        and deviation[i] <= LOOSE
+        and not is_linear(fit.residuals, found, reach * spread[i] / deviation[i])
+    ]
     fitted = {
         name: {
             "initial": fit.unknowns.start[i],
             "value": value[i],
             "interval": sorted((low[i], high[i])),
             "determined": bool(deviation[i] <= LOOSE),
+            "interval_in_doubt": name in doubtful,
         }
         for i, name in enumerate(names)
     }
@@ -101,7 +112,10 @@ def calibrate_logs(
         "model_fit": {
             name: {
                 stage: fit_of(
-                    *(np.concatenate([t[n] for t in traces]) for n in (name, f"{name}_{stage}"))
+                    *(
+                        np.concatenate([t[n] for t in traces])[np.hstack(fit.counted)]
+                        for n in (name, f"{name}_{stage}")
+                    )
                 )
                 for stage in ("before", "after")
             }
@@ -145,8 +159,9 @@ class _Fit:
         self.records, self.names = records, (parameters, biases)
         setup = records[0].setup
         plant, sensors = setup.layout.plant, responses(setup.layout, records[0].signals)
-        self.restarts = [plan_restarts(r.setup, r.signals, r.start, horizon)[0] for r in records]
+        self.restarts = [record.restarts(horizon)[0] for record in records]
         self.nominal = model_parameters(settings, setup)
+        self.counted = [record.modelled for record in records]
         self.logged = [np.array([r.signals[name] for name in sensors]) for r in records]
         self.noise = np.ones((len(sensors), 1))
         rows = [
@@ -170,16 +185,18 @@ class _Fit:
         return found
 
     def weigh(self, x: np.ndarray) -> None:
-        errors = np.hstack(self.predict(x)) - np.hstack(self.logged)
+        errors = (np.hstack(self.predict(x)) - np.hstack(self.logged))[:, np.hstack(self.counted)]
         floor = 1e-9 * np.abs(np.hstack(self.logged)).max(axis=1, keepdims=True)
         self.noise = np.maximum(np.sqrt(np.mean(errors**2, axis=1, keepdims=True)), floor + 1e-300)
 
     def residuals(self, x: np.ndarray) -> np.ndarray:
-        pairs = zip(self.predict(x), self.logged, strict=True)
-        return np.concatenate([*(((a - b) / self.noise).ravel() for a, b in pairs), x / _PRIOR])
+        logs = zip(self.predict(x), self.logged, self.counted, strict=True)
+        errors = (((model - log) / self.noise)[:, counted].ravel() for model, log, counted in logs)
+        return np.concatenate([*errors, x / _PRIOR])
 
     def jacobian(self, x: np.ndarray) -> np.ndarray:
-        slopes = (slope / self.noise[..., None] for slope in self.predict(x, derivative=True))
+        logs = zip(self.predict(x, derivative=True), self.counted, strict=True)
+        slopes = (slope[:, counted] / self.noise[..., None] for slope, counted in logs)
         return np.vstack([*(s.reshape(-1, len(x)) for s in slopes), np.eye(len(x)) / _PRIOR])
 
 
@@ -212,7 +229,7 @@ def _derive(*arguments: Any) -> jax.Array:
 
 def _trace(record: Record, before: np.ndarray, after: np.ndarray) -> xr.Dataset:
     layout = record.setup.layout
-    trace = as_trace(layout, record.time, record.signals)
+    trace = as_trace(layout, record.time, record.as_logged())
     for stage, model in ("before", before), ("after", after):
         for name, values in zip(responses(layout, record.signals), model, strict=True):
             trace[f"{name}_{stage}"] = "time", values, trace[name].attrs

@@ -1,7 +1,7 @@
 """The part of an ingested log that the model can run on, and where the model starts on it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,73 +9,123 @@ import xarray as xr
 from scipy.optimize import minimize_scalar
 
 from study.bench.columns import column_of
-from study.bench.simulation import reset_gain, responses
+from study.bench.settings import ValidationSettings
+from study.bench.simulation import Restarts, plan_restarts, reset_gain, responses
 from study.errors import InputError, unknown_name
 from study.logs.log import stretches
 from study.maths import Vector
 from study.simulation.operation import point_at, signals_at
 from study.simulation.settings import RunSettings
-from study.simulation.setup import Setup, prepare
+from study.simulation.setup import Layout, Setup, prepare
+from study.words import percent
 
 _FEWEST_SAMPLES = 10
+_RECOVERY = 50  # an observer or a model gets this many times a gap's length to get over it
 
 
 class Record(NamedTuple):
-    signals: dict[str, np.ndarray]  # without a gap
+    """A log from its first usable sample to its last."""
+
+    signals: dict[str, np.ndarray]  # with the last value held through each gap
+    present: dict[str, np.ndarray]  # where each has a value of its own
     time: np.ndarray
     setup: Setup  # at the log's own sample time
     start: Vector  # the equilibrium nearest to the first sample
+    start_up: float
+    longest_recovery: int
     notes: list[str]
+
+    def whole(self, names: Iterable[str]) -> np.ndarray:
+        masks = [self.present[name] for name in names if name in self.present]
+        return np.all([np.ones(len(self.time), dtype=bool), *masks], axis=0)
+
+    def recovered(self, names: Iterable[str]) -> np.ndarray:
+        """Where something that runs on these signals is in no gap, and over the last one."""
+        usable = self.whole(names)
+        for start, stop in zip(*stretches(~usable), strict=True):
+            usable[stop : stop + min(_RECOVERY * (stop - start), self.longest_recovery)] = False
+        return usable
+
+    @property
+    def modelled(self) -> np.ndarray:
+        """Where a model that runs on the logged causes can be held against the log."""
+        layout = self.setup.layout
+        causes = (*layout.plant.inputs, *layout.plant.unknowns, *layout.faults.names)
+        return self.recovered(causes) & self.whole(responses(layout, self.signals))
+
+    def restarts(self, horizon: float | None) -> tuple[Restarts | None, float | None]:
+        """As `plan_restarts` has them, but never from a reading that is missing."""
+        restarts, horizon = plan_restarts(self.setup, self.signals, self.start, horizon)
+        read = self.whole(responses(self.setup.layout, self.signals))
+        return restarts and restarts._replace(flags=restarts.flags & read), horizon
+
+    def as_logged(self) -> dict[str, np.ndarray]:
+        return {name: np.where(self.present[name], x, np.nan) for name, x in self.signals.items()}
+
+
+def observed_columns(layout: Layout) -> tuple[str, ...]:
+    return (*(column_of(layout, name) for name in layout.view.sensors), *layout.plant.inputs)
 
 
 def take_record(
     settings: RunSettings,
     log: xr.Dataset,
     also_needed: tuple[str, ...] = (),
-    initial_state: Mapping[str, float] | None = None,
+    wanted: ValidationSettings | None = None,
 ) -> Record:
-    """The longest stretch in which all that the observer takes, and any true fault, has values."""
     source, dt = log.attrs["source"], float(log.attrs["sample_time"])
-    scenario = settings.scenario
+    scenario, wanted = settings.scenario, wanted or ValidationSettings()
     substeps = math.ceil(dt / scenario.integration_step - 1e-6)
     timing = {"sample_time": dt, "integration_step": dt / substeps}
     setup = prepare(settings.model_copy(update={"scenario": scenario.model_copy(update=timing)}))
     layout = setup.layout
-    sensors = (column_of(layout, name) for name in layout.view.sensors)
-    needed = dict.fromkeys((*sensors, *layout.plant.inputs, *also_needed))
+    needed = list(dict.fromkeys((*observed_columns(layout), *also_needed)))
     if lacking := [name for name in needed if name not in log]:
         raise InputError(
             f"{source} gives no {', '.join(lacking)}: map a channel with "
             f"bench.signals.{lacking[0]}=CHANNEL (`study inspect` lists them)"
         )
-    own = {
-        s.name: s.target for s in layout.faults.sites if s.place == "equation" and s.name not in log
-    }
-    log = log.assign({name: log[target] for name, target in own.items() if target in log})
-
-    vital = [*needed, *(name for name in layout.faults.names if name in log)]
-    whole = np.all([log[name].notnull() for name in vital], axis=0)
+    whole = np.all([log[name].notnull() for name in needed], axis=0)
     starts, stops = stretches(whole)
     if not len(starts) or (stops - starts).max() < _FEWEST_SAMPLES:
         raise InputError(f"{source} has no {_FEWEST_SAMPLES} samples in a row without a gap")
-    longest = (stops - starts).argmax()
-    part = log.isel(time=slice(starts[longest], stops[longest]))
+    part = log.isel(time=slice(starts[0], stops[-1]))
     time = part["time"].values
     notes = [f"{source}: {finding}" for finding in log.attrs["findings"]]
     if len(time) < len(whole) - 2:  # a derivative costs a sample at either end
-        notes.append(
-            f"{source}: only the longest stretch without a gap is used, {time[0]:g} to "
-            f"{time[-1]:g} s of {log['time'].values[-1]:g} s"
-        )
-    signals = {str(name): v.values for name, v in part.items() if v.notnull().all()}
-    notes += [f"{source}: {name} has gaps, and is not used" for name in log if name not in signals]
+        notes.append(f"{source}: it has all its signals only from {time[0]:g} to {time[-1]:g} s")
+    logged = {str(name): v.values for name, v in part.items() if v.notnull().any()}
+    for name, place, target, _ in layout.faults.sites:
+        if place == "equation" and target in logged:
+            logged.setdefault(name, logged[target])
+    present = {name: ~np.isnan(values) for name, values in logged.items()}
+    signals = {name: held(values, present[name]) for name, values in logged.items()}
+
     setup = setup._replace(layout=layout._replace(steps=len(time), healthy_steps=0))
     start = _start(setup, signals, bool(scenario.load))
-    for name, value in (initial_state or {}).items():
+    for name, value in wanted.initial_state.items():
         if name not in start:
             raise unknown_name("state in validation.initial_state", name, start)
         start[name] = value
-    return Record(signals, time, setup, tuple(start.values()), notes)
+    alarm = settings.metrics.alarm
+    start_up = alarm.armed_from if wanted.start_up is None else wanted.start_up
+    if start_up is None:
+        start_up = max(scenario.fault.onset - (alarm.armed_before_onset or 0.0), 0.0)
+    recovery = round(max(start_up, settings.metrics.settling_time) / dt)
+    record = Record(signals, present, time, setup, tuple(start.values()), start_up, recovery, notes)
+    if len(starts) > 1:
+        usable = record.recovered(needed).mean()
+        notes.append(
+            f"{source}: all {len(starts):,} stretches between its gaps are used. Without the gaps "
+            f"and the time to recover from each, that is {percent(usable)} of it"
+        )
+    return record
+
+
+def held(values: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Each missing value is the last before it, or at the start, the first after it."""
+    last = np.maximum.accumulate(np.where(present, np.arange(len(values)), present.argmax()))
+    return values[last]
 
 
 def _start(setup: Setup, signals: Mapping[str, np.ndarray], loaded: bool) -> dict[str, float]:

@@ -1,6 +1,8 @@
 """The config sections of `validate` and `calibrate`."""
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from study.settings import Settings, Share
 
@@ -16,6 +18,19 @@ class ValidationSettings(Settings):
     """Seconds after which the model restarts from the log; unless set, only if it is unstable."""
     samples: PositiveInt = 128
     share_inside: Share = 0.95
+    healthy: bool = False
+    """This and the next three say what the log has no channel for."""
+    onset: NonNegativeFloat | None = None  # in seconds from the log's first sample
+    fault: str | None = None
+    size: float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.onset is None and (self.fault is not None or self.size is not None):
+            raise ValueError("fault and size need an onset")
+        if self.onset is not None and (self.healthy or self.size == 0):
+            raise ValueError("a log with an onset is not healthy, and its fault's size is not 0")
+        return self
 
 
 class CalibrationSettings(Settings):

@@ -16,14 +16,16 @@ from study.bench.simulation import (
     Restarts,
     follow_inputs,
     model_parameters,
-    plan_restarts,
     responses,
 )
+from study.bench.truth import with_truth
 from study.canonical.sensing import linear_sensors
 from study.errors import unknown_name
 from study.maths import Vector
 from study.numerics.compiler import compiled
 from study.plants import OperatingPoint, Plant
+from study.simulation.evidence import is_blind
+from study.simulation.metrics import requirements_of
 from study.simulation.setup import Layout, Setup
 from study.simulation.trace import as_trace
 from study.sweep.plan import Plan
@@ -41,15 +43,15 @@ def validate_log(
             raise unknown_name("sensor in validation.sensor_bias", name, settings.sensors)
     biases = {name: bias for name, bias in wanted.sensor_bias.items() if name in log}
     log = log.assign({name: log[name] - bias for name, bias in biases.items()})
-    record = take_record(settings, log, initial_state=wanted.initial_state)
+    record, true = with_truth(take_record(settings, log, wanted=wanted), wanted)
     layout, notes = record.setup.layout, list(record.notes)
-    plant, alarm = layout.plant, settings.metrics.alarm
-
-    start_up = alarm.armed_from if wanted.start_up is None else wanted.start_up
-    if start_up is None:
-        start_up = max(settings.scenario.fault.onset - (alarm.armed_before_onset or 0.0), 0.0)
-    estimates, found = observe(record, start_up)
-    trace = as_trace(layout, record.time, {**record.signals, **estimates})
+    plant, requirements = layout.plant, requirements_of(settings, layout.metrics)
+    estimates, found, scored = observe(record, true)
+    found["faulty"] = any(true.sizes.values()) if true.timed else None
+    found["blind"] = true.sized and is_blind(
+        layout.faults, requirements, true.sizes, record.signals, scored
+    )
+    trace = as_trace(layout, record.time, {**record.as_logged(), **estimates})
 
     fits = inside = horizon = None
     untold = [name for name in layout.faults.names if name not in record.signals]
@@ -57,13 +59,13 @@ def validate_log(
         name for name in {**layout.truth.unknowns, **plant.unknowns} if name not in record.signals
     ]:
         notes.append(f"The model is not checked: it needs {', '.join(lacking)} from the log.")
+    elif not record.modelled.any():
+        notes.append("The model is not checked: the log's gaps leave it no time to recover.")
     else:
         if untold:
             which = "fault" if len(untold) == len(layout.faults.names) else ", ".join(untold)
             notes.append(f"The log has no true {which}, so the model runs without one.")
-        restarts, horizon = plan_restarts(
-            record.setup, record.signals, record.start, wanted.horizon
-        )
+        restarts, horizon = record.restarts(wanted.horizon)
         fits = _compare_model(settings, wanted, record, restarts, trace)
         inside = all(fit["share_inside_spread"] >= wanted.share_inside for fit in fits.values())
     return (
@@ -120,7 +122,7 @@ def _compare_model(
     modelled, extremes = compiled(_run_units, layout)(
         model_parameters(settings, record.setup), knobs, starts, record.signals, restarts
     )
-    fits = {}
+    fits, counted = {}, record.modelled
     for name, model, (low, high) in zip(sensors, modelled, extremes, strict=True):
         logged, signal = record.signals[name], layout.plant.signals[name]
         blur = (_NOISE_DEVIATIONS * knobs[f"{name}_noise"] + knobs[f"{name}_quantum"] / 2).max()
@@ -129,7 +131,8 @@ def _compare_model(
             long_name = f"{signal.long_name}, {suffix.replace('_', ' ')}"
             trace[f"{name}_{suffix}"] = "time", curve, signal.named(long_name).attributes
         within = (curves["spread_low"] <= logged) & (logged <= curves["spread_high"])
-        fits[name] = fit_of(logged, model) | {"share_inside_spread": float(within.mean())}
+        share = float(within[counted].mean())
+        fits[name] = fit_of(logged[counted], model[counted]) | {"share_inside_spread": share}
     return fits
 
 

@@ -4,7 +4,7 @@ The paper leaves open which part of the dynamics counts as linear. Here it is th
 range of each sampled Jacobian entry, so that the remainder, and its Lipschitz constant, is small.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -14,54 +14,63 @@ from scipy.linalg import LinAlgError, solve_continuous_are
 
 from study.canonical.coordinates import Coordinates
 from study.canonical.model import CanonicalModel
+from study.canonical.observability import Condition
+from study.canonical.scaling import balancing
 from study.canonical.settings import CertifySettings
-from study.errors import InputError
 from study.maths import Matrix
 from study.numerics.compiler import compiled
-from study.plants import Plant
+from study.plants import OperatingPoint, Plant
+from study.plants.jacobian import effect_matrix
+from study.plants.model import Model
 
-_UNOBSERVED = 1e-9
 _SLACKS = np.geomspace(1e-6, 1e4, 101)  # the values of ε that are tried
-
-
-class Condition(NamedTuple):
-    """`holds` is None where it does not apply. A positive margin is room to spare."""
-
-    holds: bool | None
-    margin: float | None
-    detail: str
 
 
 class _Samples(NamedTuple):
     """At each point, in canonical coordinates."""
 
-    loads: np.ndarray
-    states: np.ndarray
     jacobians: np.ndarray  # ∂z'/∂z
     effects: np.ndarray  # ∂z'/∂(θ, f)
 
 
+def sample_points(
+    model: Model, wanted: CertifySettings, unloaded: Sequence[OperatingPoint]
+) -> tuple[np.ndarray | None, list[OperatingPoint]]:
+    """The equilibria over the loads, or else `unloaded`; with `spread`, states around each."""
+    loads, points = None, list(unloaded)
+    if ends := wanted.load_range or model.plant.load_range:
+        loads = np.linspace(*ends, wanted.loads)
+        points = [model.plant.operating_point(model.coefficients, load) for load in loads]
+    each = 1 + (wanted.points_a_load if wanted.spread else 0)
+    shape = len(points), each, len(model.plant.states)
+    offsets = np.random.default_rng(0).uniform(-wanted.spread, wanted.spread, shape)
+    offsets[:, 0] = 0
+    return None if loads is None else np.repeat(loads, each), [
+        OperatingPoint(tuple(state * (1 + offset)), input, unknown)
+        for (state, input, unknown), around in zip(points, offsets, strict=True)
+        for offset in around
+    ]
+
+
 def certify_conditions(
-    model: CanonicalModel, parameter_gain: Matrix | None, wanted: CertifySettings
+    model: CanonicalModel,
+    parameter_gain: Matrix | None,
+    loads: np.ndarray | None,
+    points: Sequence[OperatingPoint],
 ) -> dict[str, Any]:
-    """`parameter_gain` is the observer's K, if it has one."""
-    plant = model.plant
-    if plant.load_range is None:
-        raise InputError(
-            "the conditions are checked over a range of loads, and this plant has none"
-        )
-    low, high = wanted.load_range or plant.load_range
-    samples = _sample(model, np.linspace(low, high, wanted.loads), wanted)
+    """All but observability. `parameter_gain` is the observer's K, if it has one."""
+    plant, samples = model.plant, _sample(model, points)
     p, q, r = len(model.coordinates.output_transform), len(plant.unknowns), len(plant.faults)
     channels = {"gamma_g1": slice(0, q), "gamma_g2": slice(q, q + r), "gamma_2": slice(p, None)}
+    in_si = {name: _split(samples.jacobians[:, rows, p:]) for name, rows in channels.items()}
+    samples, sizes = _balanced(samples, p)
     linear, lipschitz = {}, {}
     for name, rows in channels.items():
         linear[name], lipschitz[name] = _split(samples.jacobians[:, rows, p:])
     hidden, gamma_2 = linear["gamma_2"], lipschitz["gamma_2"]
 
     conditions = {
-        "observability": _observability(samples, p),
-        "matching": _matching(samples.effects, p, q),
+        "matching": _matching(model, points),
         "rank": _rank(samples.effects, q, r),
         "hurwitz": _hurwitz(hidden),
         "riccati": _riccati(hidden, gamma_2),
@@ -81,35 +90,31 @@ def certify_conditions(
         why = "this observer has no gain K" if q else "the plant has no unknown parameter"
         conditions["parameter_gain"] = conditions["q_positive"] = Condition(None, None, why)
     return {
-        # The proof uses observability only to make A22 Hurwitz, which is checked itself.
-        "certified": all(
-            c.holds is not False for n, c in conditions.items() if n != "observability"
-        ),
-        "load_range": (low, high),
-        "points": len(samples.loads),
-        "conditions": {name: condition._asdict() for name, condition in conditions.items()},
-        "lipschitz": lipschitz,
-        "A22": hidden,
+        "conditions": conditions,
+        "lipschitz": {name: constant for name, (_, constant) in in_si.items()},
+        "A22": in_si["gamma_2"][0],
+        "z2_sizes": sizes,
         "gamma_2_limit": _largest_gamma(hidden),
-        "riccati_holds_over": _widest_range(samples, p),
+        "riccati_holds_over": None if loads is None else _widest_range(samples, loads, p),
         "T": model.coordinates.from_state,
         "T_bar": model.coordinates.output_transform,
     }
 
 
-def _sample(model: CanonicalModel, loads: np.ndarray, wanted: CertifySettings) -> _Samples:
-    """The equilibria and, with `spread`, random states around each."""
-    points = [model.plant.operating_point(model.coefficients, load) for load in loads]
-    each = 1 + (wanted.points_a_load if wanted.spread else 0)
-    states, inputs, unknowns = (
-        np.repeat(np.array(part, dtype=float), each, axis=0) for part in zip(*points, strict=True)
-    )
-    offsets = np.random.default_rng(0).uniform(-wanted.spread, wanted.spread, states.shape)
-    offsets[::each] = 0
-    z = (states * (1 + offsets)) @ np.transpose(model.coordinates.from_state)
+def _sample(model: CanonicalModel, points: Sequence[OperatingPoint]) -> _Samples:
+    states, inputs, unknowns = (np.array(part, dtype=float) for part in zip(*points, strict=True))
+    z = states @ np.transpose(model.coordinates.from_state)
     linearise = compiled(_linearise, model.plant, model.coordinates)
-    jacobians, effects = linearise(model.parameters, z, inputs, unknowns)
-    return _Samples(np.repeat(loads, each), z, jacobians, effects)
+    return _Samples(*linearise(model.parameters, z, inputs, unknowns))
+
+
+def _balanced(samples: _Samples, p: int) -> tuple[_Samples, np.ndarray]:
+    """With each entry of z2 in a size of its own, since norms would mix their units."""
+    typical = np.abs(samples.jacobians).mean(axis=0)
+    sizes = balancing(typical, np.eye(len(typical))[:p])
+    sizes = np.append(np.ones(p), sizes[p:] / sizes[0])  # z_y stays in the units that K has
+    scaled = _Samples(samples.jacobians * sizes / sizes[:, None], samples.effects / sizes[:, None])
+    return scaled, sizes[p:]
 
 
 def _linearise(
@@ -136,33 +141,22 @@ def _split(jacobians: np.ndarray) -> tuple[np.ndarray, float]:
     ) if middle.size else 0.0
 
 
-def _observability(samples: _Samples, p: int) -> Condition:
-    """The Popov–Belevitch–Hautus test, on states scaled to their usual size."""
-    scale = np.abs(samples.states).max(axis=0)
-    scale[scale == 0] = 1.0
-    n, weakest, unseen = len(scale), np.inf, []
-    for jacobian in samples.jacobians * scale / scale[:, None]:
-        size = np.linalg.norm(jacobian, 2) or 1.0
-        for mode in np.linalg.eigvals(jacobian):
-            pencil = np.vstack([(jacobian - mode * np.eye(n)) / size, np.eye(n)[:p]])
-            weakest = min(weakest, strength := np.linalg.svd(pencil, compute_uv=False)[-1])
-            if strength < _UNOBSERVED:
-                unseen.append(mode.real)
-    if not unseen:
-        return Condition(True, float(weakest), "every mode of each linearisation reaches a sensor")
-    fate = "decays by itself, so the plant is still detectable" if max(unseen) < 0 else "persists"
-    return Condition(False, 0.0, f"a mode at {max(unseen):.3g} 1/s reaches no sensor; it {fate}")
-
-
-def _matching(effects: np.ndarray, p: int, q: int) -> Condition:
-    faults = np.abs(effects[:, :, q:])
-    leak = float(faults[:, p:].max(initial=0.0) / faults.max())
-    return Condition(leak < 1e-9, None, f"the faults' share in the hidden states is {leak:.1g}")
+def _matching(model: CanonicalModel, points: Sequence[OperatingPoint]) -> Condition:
+    """N ω against the terms that cancel in it, which have the same units."""
+    hidden: np.ndarray = np.array(model.coordinates.from_state)
+    hidden = hidden[len(model.coordinates.output_transform) :]
+    effects = [effect_matrix(model.plant, model.coefficients, point) for point in points]
+    faults = np.array(effects)[:, :, model.unknown_count :]
+    terms = np.maximum(np.abs(hidden) @ np.abs(faults), np.finfo(float).tiny)
+    leak = float((np.abs(hidden @ faults) / terms).max(initial=0.0))
+    return Condition(leak < 1e-6, None, f"the faults' share in the hidden states is {leak:.1g}")
 
 
 def _rank(effects: np.ndarray, q: int, r: int) -> Condition:
     """A determinant that changes sign passes through zero between two samples."""
     blocks = [b for b in (effects[:, :q, :q], effects[:, q : q + r, q:]) if b.size]
+    for axis in ((0, 2), (0, 1)):  # each channel and each cause in a unit of its own
+        blocks = [b / np.maximum(np.abs(b).max(axis, keepdims=True), 1e-300) for b in blocks]
     gains = [np.linalg.svd(block, compute_uv=False) for block in blocks]
     margin = min(float(gain.min() / gain.max()) for gain in gains)
     if any(np.ptp(np.sign(np.linalg.det(block))) for block in blocks):
@@ -237,12 +231,12 @@ def _q(
     return Condition(smallest[best] > 0, smallest[best], detail)
 
 
-def _widest_range(samples: _Samples, p: int) -> tuple[float, float] | None:
+def _widest_range(samples: _Samples, sampled: np.ndarray, p: int) -> tuple[float, float] | None:
     """The longest stretch of the loads over which one A22 satisfies the Riccati condition."""
-    loads, best, first = np.unique(samples.loads), None, 0
+    loads, best, first = np.unique(sampled), None, 0
 
     def holds(low: float, high: float) -> bool:
-        inside = (samples.loads >= low) & (samples.loads <= high)
+        inside = (sampled >= low) & (sampled <= high)
         return bool(_riccati(*_split(samples.jacobians[inside, p:, p:])).holds)
 
     for last, high in enumerate(loads):

@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from study.canonical.bases import completion, span, tidy
+from study.canonical.bases import completion, product, span, tidy
+from study.canonical.scaling import balancing
 from study.errors import InputError
 from study.maths import Matrix, as_matrix
 from study.plants.base import OperatingPoint, Plant
 from study.plants.jacobian import effect_matrix, nudged, state_jacobian
+
+_ILL_SCALED = 1e3  # states that differ more in size would get an absurd gain in SI
 
 
 class Coordinates(NamedTuple):
@@ -38,8 +41,8 @@ def find_coordinates(
     points, sensing = _off_equilibrium(points), np.array(list(sensors.values()))
     effects = [effect_matrix(plant, c, point) for point in points]
     fault_span = span([effect[:, q:] for effect in effects])
-    unknown_seen = span([sensing @ effect[:, :q] for effect in effects])
-    fault_seen = span([sensing @ fault_span])
+    unknown_seen = span([product(sensing, effect[:, :q]) for effect in effects])
+    fault_seen = span([product(sensing, fault_span)])
     seen = np.hstack([unknown_seen, fault_seen])
 
     if fault_seen.shape[1] < fault_span.shape[1]:
@@ -76,7 +79,7 @@ def sensor_coordinates(plant: Plant, sensors: Mapping[str, np.ndarray]) -> Coord
 
 def _coordinates(output_transform: np.ndarray, from_state: np.ndarray) -> Coordinates:
     matrices = output_transform, from_state, np.linalg.inv(from_state)
-    return Coordinates(*(as_matrix(tidy(matrix)) for matrix in matrices))
+    return Coordinates(*(as_matrix(tidy(matrix, np.linalg.inv(matrix))) for matrix in matrices))
 
 
 def _off_equilibrium(points: Sequence[OperatingPoint]) -> list[OperatingPoint]:
@@ -107,6 +110,10 @@ def _check_affine(plant: Plant, c: Any, points: Sequence[OperatingPoint]) -> Non
 def _stabilise(from_state: np.ndarray, jacobian: np.ndarray, p: int, free: list[int]) -> np.ndarray:
     """Where z2 would drift or grow, adds to H from the `free` channels, which no fault drives."""
     dynamics = from_state @ jacobian @ np.linalg.inv(from_state)
+    sizes = balancing(dynamics, np.eye(len(dynamics))[:p])
+    if sizes.max() < _ILL_SCALED * sizes.min():
+        sizes = np.ones_like(sizes)
+    dynamics = dynamics * sizes / sizes[:, None]
     hidden, seen = dynamics[p:, p:], dynamics[free, p:]
     growth, tiny = np.linalg.eigvals(hidden).real.max(), 1e-7 * np.abs(np.diag(dynamics)).max()
     if growth < -tiny:
@@ -116,7 +123,8 @@ def _stabilise(from_state: np.ndarray, jacobian: np.ndarray, p: int, free: list[
     if free:
         with suppress(np.linalg.LinAlgError):
             spread = solve_continuous_are(hidden.T, seen.T, np.eye(len(hidden)), np.eye(len(free)))
-            return np.vstack([from_state[:p], from_state[p:] - spread @ seen.T @ from_state[free]])
+            gain = spread @ seen.T * sizes[p:, None] / sizes[free]
+            return np.vstack([from_state[:p], from_state[p:] - gain @ from_state[free]])
     if growth > tiny:
         raise InputError(
             f"A22 is not Hurwitz: a hidden state grows at {growth:.3g} 1/s, and neither T nor a "

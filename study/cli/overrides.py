@@ -8,6 +8,7 @@ PATH_KEYS = frozenset(
     | {f"{part}.name" for part in ("plant", "truth", "controller")}
 )
 _TEXT_KEYS = frozenset({"cluster.walltime", "bench.read.decimal", "bench.read.delimiter"})
+_TABLE_KEYS = frozenset({"faults", "mismatch"})
 _ASSIGNMENT = re.compile(r"(\+{0,2})([A-Za-z_][\w.]*)=(.*)", re.DOTALL)
 
 
@@ -24,7 +25,8 @@ def for_hydra(override: str, multirun: bool = False) -> str:
         value = _quote_paths(key, value, multirun)
     elif key in _TEXT_KEYS and not already_meant:
         value = quote(value)
-    return f"{'++' if '.' in key or key in (*PATH_KEYS, 'faults', 'case') else prefix}{key}={value}"
+    plain = "." in key or key in PATH_KEYS or key in _TABLE_KEYS
+    return f"{'++' if plain else prefix}{key}={value}"
 
 
 def quote(text: str) -> str:

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from study.analysis import margins
 from study.analysis.confidence import samples_needed
+from study.analysis.detectability import smallest_fault
 from study.analysis.margins import Evaluate
 from study.analysis.runs import scores
 from study.analysis.statistics import describe_run
+from study.analysis.verdict import judge_margin
 from study.cluster.pool import Pool
 from study.commands.common.config import Config
 from study.commands.common.deciding import confirmation, known_metric, publish_decision, searching
@@ -36,16 +38,18 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
         searching(config, folder, client, plan.batches) as (pool, evaluator),
     ):
         scale = margins.largest_scale(smaller, wanted, evaluator)
+        scale["searched_scale"], needed = scale["scale"], _samples_needed(config)
+        enough = smaller.sweep.samples >= needed
         if scale["scale"] is not None:
-            scale |= _confirmed(config, plan, scale["scale"], evaluator)
-        scale["at_search_limit"] = scale["scale"] == wanted.largest_scale
+            scale |= _confirmed(config, plan, scale["scale"], enough, evaluator)
         unit, worst_sampled = margins.worst_unit(plan, wanted.metric, evaluator)
         worst = _store_worst(folder / _WORST_UNIT, Plan(unit), pool, wanted.metric)
-        fault = None if config.faults else margins.smallest_fault(smaller, wanted, evaluator)
+        fault = None if config.faults else smallest_fault(smaller, wanted, evaluator)
         summary = {
+            **judge_margin(scale, enough, plan.caveats)._asdict(),
             "wanted": wanted.plain(),
             "search_samples": smaller.sweep.samples,
-            "samples_needed": _samples_needed(config),
+            "samples_needed": needed,
             "tolerance_scale": scale,
             "worst_unit": worst | {"worst_of_sweep": worst_sampled},
             "smallest_fault": fault,
@@ -53,27 +57,36 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
         return publish_decision(folder, "margin", plan, summary)
 
 
+def _wanted_rate(config: Config) -> float:
+    """No number of units can show that all pass, so "all" is read as the usual coverage."""
+    return config.margin.pass_rate if config.margin.pass_rate < 1 else config.statistics.coverage
+
+
 def _samples_needed(config: Config) -> int:
-    """The fewest units that can show the wanted pass rate; "all" is read as the usual coverage."""
-    rate, levels = config.margin.pass_rate, config.statistics
-    return samples_needed(rate if rate < 1 else levels.coverage, levels.confidence)
+    return samples_needed(_wanted_rate(config), config.statistics.confidence)
 
 
-def _confirmed(config: Config, plan: Plan, searched: float, evaluator: Evaluate) -> dict[str, Any]:
-    """The scale that holds on fresh units too, and the tolerances that it stands for."""
-    scale, results = margins.confirm_scale(
-        plan.settings, searched, config.margin.pass_rate, evaluator
-    )
+def _confirmed(
+    config: Config, plan: Plan, searched: float, enough: bool, evaluator: Evaluate
+) -> dict[str, Any]:
+    """The scale that holds on fresh units too, and the tolerances that it stands for.
+
+    Too few units can confirm nothing. Then the search's own scale stands, as a rough guide.
+    """
+    confidence = config.statistics.confidence
+    rate = _wanted_rate(config) if enough else 0.0
+    scale, results = margins.confirm_scale(plan.settings, searched, rate, confidence, evaluator)
     found = {
         "scale": scale,
-        "searched_scale": searched,
+        "confidence": confidence,
+        "lower_bound": margins.pass_rate_bound(results, confidence),
         "confirmation": confirmation(config, results),
     }
     for kind in ("tolerances", "offsets"):
         found[kind] = {
             name: size * plan.sweep.scale * scale
             for name, size in getattr(plan.sweep, kind).items()
-            if size and name not in plan.sweep.dispersions
+            if size and scale is not None and name not in plan.sweep.dispersions
         }
     return found
 
@@ -83,7 +96,7 @@ def _store_worst(folder: Path, plan: Plan, pool: Pool, metric: str) -> dict[str,
     with writing(folder):
         shutil.rmtree(folder, ignore_errors=True)
         folder.mkdir()
-    sweep_into(folder, plan, pool)
+    sweep_into(folder, plan, pool, check_step=False)
     results = open_results(folder)
     found = scores(results, metric)
     run = describe_run(results.sel(found.isel(found.argmax(...)).coords), metric)

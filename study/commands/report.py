@@ -51,8 +51,8 @@ def write_report(config: Config) -> Outcome:
     with claim(folder, "report"):
         data = entries[0].results if len(entries) == 1 else None
         outcome = publish(folder, "report", page, summary, data)
-    wanted = config.require_pass_rate
-    return replace(outcome, falls_short=wanted is not None and not page.good)
+    passed = all(entry.summary["verdict"] == "pass" for entry in entries)
+    return replace(outcome, falls_short=config.require_pass_rate is not None and not passed)
 
 
 def _entry(config: Config, label: str, path: Path) -> Entry:

@@ -2,7 +2,6 @@
 
 import math
 import shlex
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +15,11 @@ from study.commands.common.config import Config
 from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
 from study.commands.common.preflight import preflight
 from study.report.study_page import study_page
+from study.simulation.step_size import is_coarse
 from study.sweep.layout import RUN_DIMENSIONS, variables
 from study.sweep.plan import Plan
 from study.sweep.results import open_results
-from study.sweep.runner import Effort, complete
+from study.sweep.runner import Effort, complete, try_finer_step
 from study.sweep.store import STORE_NAME, Store
 
 if TYPE_CHECKING:
@@ -34,14 +34,17 @@ def run(config: Config, client: "Client | None" = None) -> Outcome:
         return _dry_run(config, plan)
     with claim(config.folder("run"), "run") as folder:
         with Pool(config.cluster, folder, client) as pool:
-            effort = sweep_into(folder, plan, pool)
+            effort = sweep_into(folder, plan, pool, config.check_step)
         return report_study("run", config, folder, folder, effort._asdict())
 
 
-def sweep_into(folder: Path, plan: Plan, pool: Pool) -> Effort:
+def sweep_into(folder: Path, plan: Plan, pool: Pool, check_step: bool | None = None) -> Effort:
     store = Store(folder / STORE_NAME, plan)
     write_config(folder / CONFIG, plan.settings.plain())
-    return complete(store, pool)
+    effort = complete(store, pool)
+    if is_coarse(plan.settings, plan.setup, plan.draws) if check_step is None else check_step:
+        try_finer_step(store, pool)
+    return effort
 
 
 def report_study(
@@ -53,7 +56,7 @@ def report_study(
     wanted = config.require_pass_rate
     page = study_page(results, open_results(source, history=True), summary, wanted)
     outcome = publish(folder, command, page, summary, results)
-    return replace(outcome, falls_short=wanted is not None and not page.good)
+    return outcome.requiring(wanted)
 
 
 def summarise_study(config: Config, source: Path, results: xr.Dataset) -> dict[str, Any]:

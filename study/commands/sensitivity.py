@@ -30,7 +30,7 @@ def sensitivity(config: Config, client: "Client | None" = None) -> Outcome:
     metric = known_metric(plan, config.sensitivity.metric)
     with claim(config.folder("sensitivity"), "sensitivity") as folder:
         with Pool(config.cluster, folder, client) as pool:
-            effort = sweep_into(folder, plan, pool)
+            effort = sweep_into(folder, plan, pool, check_step=False)
         results = open_results(folder)
         found = sobol_indices(results, metric, config.statistics.confidence)
         summary = {"runs": plan.sweep.runs, "magnitude": size, **found, **effort._asdict()}

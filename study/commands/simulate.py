@@ -8,7 +8,7 @@ import xarray as xr
 
 from study import provenance
 from study.analysis.diagnosis import diagnosis_of
-from study.analysis.verdict import judge_run
+from study.analysis.verdict import Evidence, judge_run, missed
 from study.bench.columns import column_of
 from study.commands.common.config import Config
 from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
@@ -19,8 +19,10 @@ from study.report.trace_page import trace_page
 from study.simulation.batch import Batch
 from study.simulation.cases import choose_case, sizes_in
 from study.simulation.caveats import find_caveats
+from study.simulation.metrics import judge, requirements_of
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, prepare
+from study.simulation.step_size import compare_steps, finer_step, is_coarse
 from study.simulation.trace import trace_run
 
 
@@ -37,6 +39,12 @@ def simulate(config: Config) -> Outcome:
         notes.append(f"The case is {name}; case= chooses another.")
     batch = Batch(config.sweep.root_seed, [0], [config.seed], [sizes], {})
     trace, metrics = trace_run(config, setup, batch)
+    if is_coarse(config, setup, {}) if config.check_step is None else config.check_step:
+        finer = config.changed(finer_step(config, setup, {}))
+        limits = requirements_of(config, setup.layout.metrics)
+        summary["step_check"] = compare_steps(
+            metrics, trace_run(finer, prepare(finer), batch)[1], limits
+        )
     with claim(config.folder("simulate"), "simulate") as folder:
         if config.write_log:
             _write_log(folder / "log.csv", setup.layout, trace)
@@ -44,7 +52,8 @@ def simulate(config: Config) -> Outcome:
         else:
             (folder / "log.csv").unlink(missing_ok=True)  # it would pass for this run's
         summary["metrics"] = metrics
-        return publish_trace("simulate", folder, config, setup, trace, summary, notes)
+        outcome = publish_trace("simulate", folder, config, setup, trace, summary, notes)
+    return outcome.requiring(config.require_pass_rate)
 
 
 def publish_trace(
@@ -60,11 +69,15 @@ def publish_trace(
     trace.attrs = {"title": "Simulated run", **provenance.stamp(values)}
     write_zarr(folder / "trace.zarr", trace)
     write_config(folder / CONFIG, values)
-    caveats = find_caveats(settings, setup)
-    verdict = judge_run(settings, setup.layout.metrics, summary["metrics"], caveats)
+    layout, metrics = setup.layout, summary["metrics"]
+    faulty = any(trace[name].any() for name in layout.faults.names)
+    blind = bool(judge(metrics, requirements_of(settings, layout.metrics)) > metrics["passed"])
+    evidence = Evidence(faulty, blind=blind, step_check=summary.get("step_check"))
+    caveats = find_caveats(settings, setup, summary.get("draws"))
     summary = {
         "simulated": True,
-        **verdict._asdict(),
+        **judge_run(settings, layout, metrics, evidence, caveats)._asdict(),
+        "undetected": missed(metrics, faulty),
         "diagnosis": diagnosis_of(setup, trace),
         **summary,
     }

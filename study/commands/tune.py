@@ -10,6 +10,7 @@ import numpy as np
 from study.analysis import margins
 from study.analysis.comparison import compare
 from study.analysis.tuning import gain_bounds, tune_gains
+from study.analysis.verdict import judge_tuning
 from study.commands.common.config import Config
 from study.commands.common.deciding import confirmation, known_metric, publish_decision, searching
 from study.commands.common.outcome import Outcome, claim, write_config
@@ -46,6 +47,8 @@ def tune(config: Config, client: "Client | None" = None) -> Outcome:
         }
         observer = config.observer.plain()
         observer["gains"] |= found["gains"]
+        caveats = Plan(plan.settings.changed({"observer": observer})).caveats
+        found |= judge_tuning(found["difference"], config.statistics.confidence, caveats)._asdict()
         write_config(folder / _TUNED, observer, "# Gains from `study tune`, on simulated units.\n")
         return publish_decision(folder, "tune", plan, found, after)
 

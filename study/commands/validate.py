@@ -2,7 +2,7 @@
 
 from study import provenance
 from study.analysis.diagnosis import diagnosis_of
-from study.analysis.verdict import judge_run
+from study.analysis.verdict import Evidence, judge_run, missed
 from study.bench.validation import validate_log
 from study.commands.common.config import Config
 from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
@@ -24,13 +24,23 @@ def validate(config: Config) -> Outcome:
     setup, trace, found = validate_log(config, config.validation, log)
     layout = setup.layout
     required = requirements_of(config, layout.metrics)
-    verdict = judge_run(config, layout.metrics, found["metrics"], model_caveats(config, setup))
+    faulty, metrics = found["faulty"], found["metrics"]
+    evidence = Evidence(
+        faulty,
+        simulated=False,
+        blind=found["blind"],
+        must_detect=bool(faulty) and "detection_delay" in metrics and "fault_rmse" not in metrics,
+        share_watched=found["share_watched"],
+    )
+    onset = found["onset"] and found["onset"] - float(trace["time"][0])
+    verdict = judge_run(config, layout, metrics, evidence, model_caveats(config, setup, onset))
     passed = {"pass": True, "fail": False}.get(verdict.verdict)
     if passed is not None:
         found["metrics"]["passed"] = float(passed)
     found |= {
         **verdict._asdict(),
         "diagnosis": diagnosis_of(setup, trace),
+        "undetected": missed(metrics, faulty),
         "log": log.attrs["source"],
         "passed": passed,
         "not_checked": [name for name in required if name not in found["metrics"]],
@@ -45,4 +55,5 @@ def validate(config: Config) -> Outcome:
         write_zarr(folder / "trace.zarr", trace)
         write_config(folder / CONFIG, values)
         metrics = dict.fromkeys(layout.metrics) | found["metrics"]
-        return publish(folder, "validate", page, found | {"metrics": metrics}, trace)
+        outcome = publish(folder, "validate", page, found | {"metrics": metrics}, trace)
+    return outcome.requiring(config.require_pass_rate)

@@ -29,7 +29,7 @@ def namespace(*values: Scalar) -> ModuleType:
 
 
 def power(base: Scalar, exponent: Scalar) -> Scalar:
-    """base ** exponent for base > 0, in a form that XLA can vectorise."""
+    """base ** exponent for base ≥ 0, in a form that XLA can vectorise."""
     if namespace(base, exponent) is np:
         return np.power(base, exponent)
     from study.numerics.power import vector_power

@@ -45,6 +45,28 @@ class StateEstimate(NamedTuple):
 Step: TypeAlias = Callable[[Any, Gains, Any, Reading, float], tuple[Any, Any]]
 
 
+class Scales(NamedTuple):
+    """What a plant's config says of its size and pace, in SI."""
+
+    sample_time: float
+    response_time: float  # within which an estimate should settle
+    onset: float
+    duration: float
+    noise: float  # of the readings
+    fault_rate: float  # at which a fault of the usual size moves the readings
+    unknown_gain: float  # the same for θ = 1, with its sign; 0 without θ
+    unknown_rate: float  # the same for the usual θ
+
+
+class Advice(NamedTuple):
+    """What an observer can say of its own set-up. It reaches every report."""
+
+    stack_gains: Mapping[str, float] = {}  # the defaults that suit the stack alone
+    suggest: Callable[[Scales], Mapping[str, float]] = lambda scales: {}  # those gains, roughly
+    warn: Callable[[Gains, float], str | None] = lambda gains, onset: None
+    flags: Mapping[str, str] = {}  # its metrics that are 1 when something is amiss, and what
+
+
 class Frozen(NamedTuple):
     """A cheaper step that gives the same estimates once a time has passed."""
 
@@ -82,6 +104,7 @@ class Observer:
     frozen: Frozen | None = None
     canonical: bool = True
     arrange: Callable[[Model, Sequence[OperatingPoint]], View] | None = None
+    advice: Advice = field(default_factory=Advice)
 
 
 def square_gain(gains: Gains, name: str, size: int) -> Matrix:

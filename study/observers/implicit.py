@@ -15,6 +15,7 @@ from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
 from study.observers import paper
 from study.observers.base import (
+    Advice,
     Estimate,
     Gains,
     Observer,
@@ -147,4 +148,8 @@ def _differentiate(
     return tuple(map(one, range(len(signals))))
 
 
-IMPLICIT = Observer(init, step, GAINS, choices={"gain_law": GAIN_LAWS})
+_ADVICE = Advice(
+    paper.STACK_GAINS | {"initial_gain": 2e6, "adaptation_rate": 5e4, "filter_time": 0.03},
+    paper.suggest,
+)
+IMPLICIT = Observer(init, step, GAINS, choices={"gain_law": GAIN_LAWS}, advice=_ADVICE)

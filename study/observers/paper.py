@@ -14,10 +14,12 @@ from typing import NamedTuple
 from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
 from study.observers.base import (
+    Advice,
     Estimate,
     Gains,
     Observer,
     Reading,
+    Scales,
     low_pass,
     per_channel,
     square_gain,
@@ -144,4 +146,25 @@ def _differentiate(
     return tuple(map(one, range(len(signals))))
 
 
-PAPER = Observer(init, step, GAINS)
+def suggest(scales: Scales) -> dict[str, float]:
+    """φ' = 4 L must reach the fault's effect in a quarter of the time that there is to settle."""
+    gain, time = scales.fault_rate / scales.response_time, scales.response_time
+    found = {
+        "initial_gain": gain,
+        "adaptation_rate": gain / scales.duration,
+        "filter_time": time / 10,
+    }
+    if scales.unknown_gain:
+        found["parameter_gain"] = 10 / (time * scales.unknown_gain)
+        found["differentiator_bound"] = 10 * scales.unknown_rate / time
+    return found
+
+
+STACK_GAINS = {
+    "initial_gain": 5000.0,
+    "adaptation_rate": 500.0,
+    "filter_time": 0.01,
+    "parameter_gain": -0.02,
+    "differentiator_bound": 1e6,
+}
+PAPER = Observer(init, step, GAINS, advice=Advice(STACK_GAINS, suggest))

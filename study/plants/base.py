@@ -90,7 +90,10 @@ class Plant(ABC):
     def signals(self) -> dict[str, Quantity]:
         """Every named signal."""
         causes = {**self.inputs, **self.unknowns, **self.faults}
-        return {**self.states, **self.outputs, **causes, **self.derived_signals}
+        named = {**self.states, **self.outputs, **causes}
+        # A subclass may have given an inherited derived signal's name to something of its own.
+        taken = (*named, *self.parameters)
+        return named | {name: q for name, q in self.derived_signals.items() if name not in taken}
 
     @property
     def fault(self) -> Quantity:
@@ -105,9 +108,14 @@ class Plant(ABC):
         outputs = tuple(self.output(c, state))
         if direct := self.feedthrough_to_outputs(c, input):
             outputs = add(outputs, direct)
-        derived = self.derive_signals(c, state, input, unknown)
-        values = (*state, *outputs, *input, *unknown, *fault, *derived)
-        return dict(zip(self.signals, values, strict=True))
+        names = (*self.states, *self.outputs, *self.inputs, *self.unknowns, *self.faults)
+        derived = zip(
+            self.derived_signals, self.derive_signals(c, state, input, unknown), strict=True
+        )
+        values = dict(derived) | dict(
+            zip(names, (*state, *outputs, *input, *unknown, *fault), strict=True)
+        )
+        return {name: values[name] for name in self.signals}
 
     def state_signals(self, c: Any, state: Vector) -> dict[str, Scalar]:
         """The states and the outputs, by name."""

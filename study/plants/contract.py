@@ -18,7 +18,8 @@ def check_tables(plant: Plant) -> None:
     if not plant.states:
         raise InputError(f"{kind} needs at least one state")
     tables = (plant.states, plant.outputs, plant.inputs, plant.unknowns, plant.faults)
-    names = [name for table in (plant.parameters, *tables, plant.derived_signals) for name in table]
+    names = [name for table in (plant.parameters, *tables) for name in table]
+    names += [name for name in plant.derived_signals if name not in names]
     for name in names:
         if not name.isidentifier() or name in RESERVED or names.count(name) > 1:
             raise InputError(

@@ -185,8 +185,7 @@ class FuelCell(Plant):
     def derive_signals(
         self, c: Coefficients, state: Vector, input: Vector, unknown: Vector
     ) -> Vector:
-        _, _, speed, _ = state
-        return (c.A * speed,)
+        return (c.A * state[2],)
 
     def in_range(self, c: Coefficients, state: Vector) -> Scalar:
         _, _, speed, _ = state

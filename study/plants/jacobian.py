@@ -47,4 +47,5 @@ def effect_matrix(plant: Plant, c: Any, point: OperatingPoint) -> np.ndarray:
 
 def affine_slopes(function: Callable[[Vector], Vector], size: int) -> np.ndarray:
     origin = np.array(function(tuple(np.zeros(size))), dtype=float)
-    return np.column_stack([np.array(function(tuple(unit))) - origin for unit in np.eye(size)])
+    slopes = np.column_stack([np.array(function(tuple(unit))) - origin for unit in np.eye(size)])
+    return np.where(np.abs(slopes) < 1e-14 * np.abs(origin)[:, None], 0.0, slopes)

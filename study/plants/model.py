@@ -21,6 +21,7 @@ class Model:
 
     def __init__(self, plant: Plant, parameters: Mapping[str, Scalar], view: View) -> None:
         self.plant, self.parameters = with_faults(plant, view.faults), parameters
+        self.bare = plant  # with only the faults of its own equations
         self.sensors, self.faults, self.arrangement = view
         self.coefficients = self.plant.coefficients(parameters)
 

@@ -35,8 +35,8 @@ def validation_page(
         *diagnosis_lines(layout, found["diagnosis"]),
         _model(trace, found),
         *_starts(layout, found),
+        *found["basis"],
         *found["warnings"],
-        *["The healthy window had too little excitation."] * (metrics.get("poor_excitation") == 1),
         *_some(found["notes"]),
     ]
     sections = [Section("Fault", pictures=fault_pictures(layout, trace, "log"))]
@@ -84,6 +84,11 @@ def calibration_page(
         lines.append(f"Determined: {', '.join(values)}.")
     if loose := [units[name].name for name, fit in fitted.items() if not fit["determined"]]:
         lines.append(f"The log cannot tell apart, or pin down to ±10 %: {', '.join(loose)}.")
+    if doubtful := [units[name].name for name, fit in fitted.items() if fit["interval_in_doubt"]]:
+        lines.append(
+            f"The intervals of {', '.join(doubtful)} may be too narrow, as the model is far from "
+            "linear across them. Where it jumps, as dry friction does, set calibration.horizon."
+        )
     lines += [*_some(found["notes"]), "To use it:", Code(found["command_line"])]
     rows = [
         [
@@ -107,12 +112,10 @@ def calibration_page(
             for each in found["entangled"]
         ]
         sections.append(Section("What the log cannot tell apart", text))
-    pictures = [
-        _residuals(trace, name, log)
-        for trace, log in zip(traces[:_MOST_LOGS], found["logs"], strict=False)
-        for name in found["model_fit"]
-    ]
-    sections.append(Section("Log less model", pictures=pictures))
+    for title, draw in ("The model over the log", _over_log), ("Log less model", _residuals):
+        logs = zip(traces[:_MOST_LOGS], found["logs"], strict=False)
+        pictures = [draw(trace, name, log) for trace, log in logs for name in found["model_fit"]]
+        sections.append(Section(title, pictures=pictures))
     return Page("Calibration", verdict, None, lines, sections)
 
 
@@ -186,6 +189,18 @@ def _against_model(trace: xr.Dataset, name: str) -> list[Picture]:
         axes.plot(time[::every], own, "--", color=RED, linewidth=1, label="model")
         pictures.append(picture(axes, f"{label}: the log and the simulated spread"))
     return pictures
+
+
+def _over_log(trace: xr.Dataset, name: str, log: str) -> Picture:
+    unit, time = Unit.of(trace[name].attrs), trace["time"].values
+    axes, every = new_axes("Time (s)", unit.label()), max(len(time) // 1500, 1)
+    axes.plot(
+        *thinned(time, unit.factor * trace[name].values), color=BLACK, linewidth=1, label="log"
+    )
+    for stage, colour, dashes in ("before", ORANGE, ":"), ("after", BLUE, "--"):
+        model = unit.factor * trace[f"{name}_{stage}"].values[::every]
+        axes.plot(time[::every], model, dashes, color=colour, label=f"model {stage}")
+    return picture(axes, f"{unit.name}: the log and the model", log)
 
 
 def _residuals(trace: xr.Dataset, name: str, log: str) -> Picture:

@@ -61,7 +61,8 @@ def picture(axes: Axes, description: str, title: str = "") -> Picture:
 
 
 def style(index: int) -> dict:
-    return {"color": COLOURS[index % len(COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+    lap, colour = divmod(index, len(COLOURS))  # a colour that comes again has other dashes
+    return {"color": COLOURS[colour], "linestyle": _DASHES[(colour + lap) % len(_DASHES)]}
 
 
 def logarithmic(axes: Axes, which: str) -> None:

@@ -9,6 +9,7 @@ from study.words import Unit, number
 
 _NAMES = {
     "observability": "Observability",
+    "canonical_form": "The canonical form",
     "matching": "Matching",
     "rank": "Rank",
     "hurwitz": "A22 is Hurwitz",
@@ -31,11 +32,16 @@ def certificate_page(found: Mapping[str, Any], subject: str, layout: Layout) -> 
     outcome = "The conditions of the proof hold"
     if not found["certified"]:
         outcome = f"NOT CERTIFIED ({', '.join(decisive)})"
-    verdict = f"{outcome} from {between(found['load_range'])}, for {subject}."
+    where = (
+        f"from {between(found['load_range'])}" if found["load_range"] else "where the run starts"
+    )
+    verdict = f"{outcome} {where}, for {subject}."
     lines = [_line(name, **condition) for name, condition in conditions.items()]
     if "Observability" in failed:
         note = "The verdict does not rest on that: the proof uses it only to make A22 Hurwitz."
         lines.insert(list(conditions).index("Observability") + 1, note)
+    if "A22" not in found:
+        return Page(f"Conditions: {subject}", verdict, False, lines, [])
     constants = (f"γ{name[6:]} = {number(value)}" for name, value in found["lipschitz"].items())
     lines.append(f"Lipschitz constants, in SI: {', '.join(constants)}.")
     if "Riccati equation" in failed and found["riccati_holds_over"]:

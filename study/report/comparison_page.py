@@ -30,7 +30,7 @@ def comparison_page(
     entries: Sequence[Entry], differences: Mapping[str, Summary], wanted: float | None
 ) -> Page:
     started = [entry for entry in entries if entry.summary["runs"]]
-    lines = [_line(entry) for entry in entries]
+    lines = [*map(_line, entries), *_left_out(differences)]
     good = None
     if wanted is not None:
         good = all(entry.summary["verdict"] == "pass" for entry in entries)
@@ -117,9 +117,19 @@ def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
         for label, found in differences.items()
         if not found["paired"]
     ]
+    text += _left_out(differences)
     header = ["Study", "Less", "Pass rate", "Units gained / lost", "p"]
     header += ["RMS error", "Convergence time"]
     return Section("Paired differences", text, [Table(header, rows)] if rows else [])
+
+
+def _left_out(differences: Mapping[str, Summary]) -> list[str]:
+    return [
+        f"The pairing of {label} with {found['against']} leaves out what only one of them has: "
+        f"{name} {', '.join(map(str, values))}."
+        for label, found in differences.items()
+        for name, values in found.get("left_out", {}).items()
+    ]
 
 
 def _change(change: Summary, unit: Unit, samples: int) -> str:

@@ -7,6 +7,7 @@ from study.report import canvas
 from study.report.canvas import BLACK, BLUE, new_axes, picture
 from study.report.page import Code, Page, Section, Table
 from study.report.study_page import Summary, interval
+from study.report.trace_page import GOOD
 from study.words import Unit, capital, level, number, percent, subject_of, units_in
 
 _MOST_NAMED = 3
@@ -16,17 +17,27 @@ def margin_page(summary: Summary) -> Page:
     units, wanted = units_in(summary), summary["wanted"]
     scale, worst = summary["tolerance_scale"], summary["worst_unit"]
     lines: list[str] = []
-    if scale["scale"] is not None:
+    if "confirmation" in scale:
         fresh, spreads = scale["confirmation"], _spreads(scale, units)
         named = ", ".join(f"{name} {size}" for name, size in spreads[:_MOST_NAMED])
         more = f", and {len(spreads) - _MOST_NAMED} more" * (len(spreads) > _MOST_NAMED)
         lines += [f"That is: {named}{more}."] if spreads and scale["scale"] else []
-        short = ", which still falls short" * (fresh["pass_rate"] < wanted["pass_rate"])
+        where = "the lowest scale that was tried" if scale["scale"] is None else "that scale"
+        bound = ""
+        if "lower_bound" in scale:  # an older summary has none
+            sure = level(scale["confidence"])
+            bound = f": at least {percent(scale['lower_bound'])}, with {sure} confidence"
         lines.append(
-            f"At that scale {percent(fresh['pass_rate'])} of {fresh['runs']:,} fresh runs pass"
-            f"{short}. "
-            f"Units that pass all their runs: {interval(fresh['by_sample']['pass'])}."
+            f"At {where} {percent(fresh['pass_rate'])} of {fresh['runs']:,} fresh runs pass"
+            f"{bound}. Units that pass all their runs: {interval(fresh['by_sample']['pass'])}."
         )
+    if obstacle := scale.get("at_physical_limit"):
+        lines.append(
+            f"The physical range ends first, at {number(scale['searched_scale'])} ×, so the "
+            f"observer's own margin was not reached. Beyond it, {obstacle}."
+        )
+    elif scale["at_search_limit"]:
+        lines.append("The search ended at its own limit, margin.largest_scale.")
     metric, size = units[wanted["metric"]], units["magnitude"]
     lines += [
         _detection(summary["smallest_fault"], wanted, size),
@@ -37,23 +48,28 @@ def margin_page(summary: Summary) -> Page:
     ]
     sections = [_scale(summary, units), _worst_unit(summary, units)]
     sections += [_trade_off(summary, size)] if summary["smallest_fault"] else []
-    good: bool | None = scale["scale"] is not None and scale["scale"] >= 1
+    good = GOOD[summary.get("verdict", "not_checked")]
     verdict = _scale_verdict(scale, f"{level(wanted['pass_rate'])} of runs")
     units_tried, needed = summary["search_samples"], summary.get("samples_needed", 0)
     if units_tried < needed:
         lines[:0] = ["What follows is a rough guide only.", verdict]
         verdict = f"{capital(NOT_ENOUGH)}: the search had {units_tried:,}, and needs {needed:,}."
-        good = None
     return Page(f"Margins: {subject_of(summary)}", verdict, good, lines, sections)
 
 
 def _scale_verdict(found: Summary, goal: str) -> str:
+    if found["scale"] is None and "confirmation" in found:
+        return (
+            f"No scale is confirmed for {goal} to pass. The search found "
+            f"{number(found['searched_scale'])} ×; raise sweep.samples to confirm it."
+        )
     if found["scale"] is None:
         return f"No tolerance is tight enough for {goal} to pass: nominal units fail too."
     if found["scale"] == 0:
         return f"For {goal} to pass, units must be nominal: a thousandth of the tolerances fails."
     change = "must shrink to" if found["scale"] < 1 else "may be"
-    factor = f"{'at least ' * found['at_search_limit']}{number(found['scale'])}"
+    limited = bool(found["at_search_limit"] or found.get("at_physical_limit"))
+    factor = f"{'at least ' * limited}{number(found['scale'])}"
     return f"For {goal} to pass, the tolerances {change} {factor} × those set."
 
 
@@ -77,6 +93,10 @@ def _detection(found: Summary | None, wanted: Summary, size: Unit) -> str:
     if found["threshold"] is None:
         return f"No alarm threshold that was tried gives {quiet}."
     alarm = f"An alarm at {size.show(found['threshold'])} gives {quiet}."
+    if found.get("ended_by") == "search":
+        return (
+            f"{alarm} The search ended at {size.show(found['searched_to'])}, which is not {often}."
+        )
     if found["magnitude"] is None:
         return f"{alarm} No {size.name} within the model's range is then {often}."
     return f"{alarm} The smallest {size.name} then {often} is {size.show(found['magnitude'])}."
@@ -93,7 +113,7 @@ def _scale(summary: Summary, units: dict[str, Unit]) -> Section:
     rows = [[capital(name), size] for name, size in _spreads(found, units)]
     text = (
         f"All spreads scale together, on the same {summary['search_samples']} units. Noise stays. "
-        "Where fresh units fell short at the scale that this search found, it was lowered."
+        "The scale that is reported is lower: the largest that fresh units confirm."
     )
     tables = [Table(["Quantity", "Tolerance at that scale"], rows)] if rows else []
     chart = picture(axes, "pass rate against the scale of the tolerances")

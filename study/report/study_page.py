@@ -46,7 +46,7 @@ def study_page(
         lines += _lead(summary, units)
         sections[:0] = [
             _how_often(done, summary, units),
-            *([_confusion(summary)] if "confusion" in summary else []),
+            *([_confusion(summary, units)] if "confusion" in summary else []),
             _how_sure(summary, units),
             _over_time(results, history),
             _causes(done, summary, units),
@@ -54,7 +54,7 @@ def study_page(
         ]
     else:
         verdict = f"UNFINISHED: no simulated run has a result yet ({subject})."
-    lines += summary["warnings"]
+    lines += [*summary["basis"], *summary["warnings"]]
     return Page(f"Simulated study: {subject}", verdict, GOOD[summary["verdict"]], lines, sections)
 
 
@@ -107,11 +107,11 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
     ]
     metrics, ranking = summary["metrics"], summary["ranking"] or {}
     lines = [f"Failures: {'; '.join(failures)}."] if failures else []
-    lines.append(
-        f"Median RMS error: {median(metrics['fault_rmse'], units['fault_rmse'])}. "
-        "Median convergence time: "
-        f"{median(metrics['fault_convergence_time'], units['fault_convergence_time'])}."
-    )
+    error, time = (median(metrics[n], units[n]) for n in ("fault_rmse", "fault_convergence_time"))
+    if "wrong_diagnosis" in units and "confusion" in summary:  # most cases lack the main fault
+        lines.append(f"Median {units['fault_rmse'].name}: {error}.")
+    else:
+        lines.append(f"Median RMS error: {error}. Median convergence time: {time}.")
     lines.append(
         f"Units that pass all their runs: {interval(summary['by_sample']['pass'])}, "
         f"at {level(summary['confidence'])} confidence."
@@ -121,8 +121,6 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
     causes = [units[name].name for name, size in ranking.items() if size >= _NOTABLE_SHARE][:3]
     if causes and failures:
         lines.append(f"The error follows most: {', '.join(causes)}.")
-    if count := summary["flags"].get("poor_excitation"):
-        lines.append(f"The healthy window had too little excitation in {share(count)} of the runs.")
     return lines
 
 
@@ -151,7 +149,7 @@ def _how_often(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) ->
     return Section("How often does it work?", [text], [Table(header, rows)], pictures)
 
 
-def _confusion(summary: Summary) -> Section:
+def _confusion(summary: Summary, units: Mapping[str, Unit]) -> Section:
     names = list(next(iter(summary["confusion"].values())))
     rows = [
         [case, *(percent(named[name]) if named[name] else "" for name in names)]
@@ -162,7 +160,17 @@ def _confusion(summary: Summary) -> Section:
         "before the onset is a false alarm: it is in this table, but is never counted as right."
     )
     header = ["True case", *(name.replace("_", " ") for name in names)]
-    return Section("Which fault is named?", [text], [Table(header, rows)])
+    errors = [
+        [
+            row["case"],
+            name,
+            *(units[f"{name}_{kind}"].show(value, "never") for kind, value in found.items()),
+        ]
+        for row in summary["by_case"]
+        for name, found in row["faults"].items()
+    ]
+    own = Table(["Case", "Fault", "Median RMS error", "Median convergence time"], errors)
+    return Section("Which fault is named?", [text], [Table(header, rows), *[own] * bool(errors)])
 
 
 def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:

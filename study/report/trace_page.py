@@ -38,6 +38,7 @@ def trace_page(
         f"One simulated run of {subject}.",
         headline(layout.metrics, metrics),
         *diagnosis_lines(layout, summary["diagnosis"]),
+        *summary["basis"],
         *summary["warnings"],
         *notes,
     ]
@@ -52,6 +53,8 @@ def trace_page(
 
 def verdict_line(summary: Mapping[str, Any], where: str = "") -> str:
     reasons = "; ".join(summary["reasons"]) or "every requirement holds"
+    if summary["verdict"] == "pass" and summary["undetected"]:
+        reasons += ", but the fault raised no alarm"
     return f"{VERDICT_WORDS[summary['verdict']]}{where}: {reasons}."
 
 
@@ -69,13 +72,11 @@ def headline(described: Mapping[str, Quantity], metrics: Mapping[str, float]) ->
     def shown(name: str, otherwise: str) -> str:
         return Unit.of(described[name].attributes).show(metrics.get(name), otherwise)
 
-    text = (
+    return (
         f"RMS error: {shown('fault_rmse', 'none')}. "
         f"Convergence time: {shown('fault_convergence_time', 'never')}. "
         f"Detection delay: {shown('detection_delay', 'no detection')}."
     )
-    poor = " The healthy window had too little excitation to learn from."
-    return text + poor * (metrics.get("poor_excitation") == 1)
 
 
 def metric_table(settings: RunSettings, layout: Layout, metrics: Mapping[str, float]) -> Table:
@@ -85,7 +86,7 @@ def metric_table(settings: RunSettings, layout: Layout, metrics: Mapping[str, fl
         shown = "not checked" if value is None else unit.show(value)
         if name == "status":
             shown = STATUS_WORDS[Status(int(metrics[name]))]
-        elif name in ("passed", *EVENTS, "poor_excitation") and value in (0, 1):
+        elif name in ("passed", *EVENTS, *layout.observer.advice.flags) and value in (0, 1):
             shown = "yes" if value else "no"
         elif name == "diagnosis" and value is not None and value > 0:
             shown = layout.faults.names[int(value) - 1]

@@ -1,18 +1,22 @@
 """The page of `tune`."""
 
+from study.analysis.verdict import judge_tuning
 from study.report.canvas import BLUE, new_axes, picture
 from study.report.page import Code, Page, Section, Table
 from study.report.study_page import Summary, interval, median
-from study.words import chance, percent, subject_of, units_in
+from study.report.trace_page import GOOD
+from study.words import capital, chance, percent, subject_of, units_in
 
 
 def tune_page(summary: Summary) -> Page:
     units, before, after = units_in(summary), summary["before"], summary["after"]
     error, change = units["fault_rmse"], summary["difference"]
-    gained, sharper = change["pass_rate_difference"], change["fault_rmse"]["median"] or 0
-    better = gained > 0 or (gained == 0 and sharper < 0)
+    # An older summary has no verdict.
+    found = summary if "verdict" in summary else judge_tuning(change, 0.95, [])._asdict()
+    state = found["verdict"]
+    word = {"pass": "Better", "fail": "Worse"}.get(state) or capital("; ".join(found["reasons"]))
     verdict = (
-        f"{'Better' if better else 'No better'} on fresh units: {percent(after['pass_rate'])} of "
+        f"{word} on fresh units: {percent(after['pass_rate'])} of "
         f"runs pass with the tuned gains, and {percent(before['pass_rate'])} without."
     )
     old, new = (median(found["metrics"]["fault_rmse"], error) for found in (before, after))
@@ -22,6 +26,10 @@ def tune_page(summary: Summary) -> Page:
         f"Of {change['samples']:,} units, {change['samples_gained']:,} now pass all their runs and "
         f"{change['samples_lost']:,} no longer do (McNemar's p: {chance(change['p_value'])}).",
         f"Gains: {', '.join(f'{name}={value:g}' for name, value in summary['gains'].items())}.",
+        *(
+            f"{name} ends near a bound of its search: widen tune.bounds.{name}."
+            for name in summary.get("at_a_bound", ())
+        ),
         "To use them:",
         Code(summary["command_line"]),
     ]
@@ -55,4 +63,4 @@ def tune_page(summary: Summary) -> Page:
         f"{units[summary['metric']].name}."
     )
     section = Section("Which gains?", [text], tables, [picture(axes, "progress of the search")])
-    return Page(f"Tuning: {subject_of(summary)}", verdict, better, lines, [section])
+    return Page(f"Tuning: {subject_of(summary)}", verdict, GOOD[state], lines, [section])

@@ -71,14 +71,11 @@ def _run_alone(layout: Layout, values: Values, batch: Batch) -> tuple[dict, dict
 
 
 def _typed(layout: Layout, batch: Batch) -> Batch:
-    sizes = np.asarray(batch.magnitudes, dtype=float)
-    if sizes.ndim == 1:
-        sizes = np.outer(sizes, [entry.share for entry in layout.faults.entries])
     return Batch(
         np.uint32(batch.root_seed),
         np.asarray(batch.samples, dtype=np.uint32),
         np.asarray(batch.seeds, dtype=np.uint32),
-        tuple(sizes.T.copy()),
+        tuple(layout.faults.rows(batch.magnitudes).T.copy()),
         {name: np.asarray(draws, dtype=float) for name, draws in batch.drawn.items()},
     )
 

@@ -1,7 +1,7 @@
 """What a reader must know about a set-up that is sound enough to run."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,12 @@ from study import plugins
 from study.plants.base import NoEquilibrium
 from study.plants.jacobian import state_jacobian
 from study.simulation.faults import ALARM_THRESHOLD
+from study.simulation.influence import idle_parameters
+from study.simulation.scales import foreign_gains
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup
 from study.simulation.stability import loop_growth
+from study.simulation.step_size import is_coarse
 
 HARMLESS_GROWTH = math.log(10)  # a mode that grows less than tenfold in the whole run
 _EQUILIBRIUM_SHARE = 1e-3
@@ -23,15 +26,46 @@ class Caveat(NamedTuple):
     voids: str = ""  # if no pass can rest on such runs: why, in a few words
 
 
-def find_caveats(settings: RunSettings, setup: Setup) -> list[Caveat]:
+def find_caveats(
+    settings: RunSettings, setup: Setup, draws: Mapping[str, np.ndarray] | None = None
+) -> list[Caveat]:
+    draws, knobs = draws or {}, (entry.onset for entry in setup.layout.faults.entries)
+    onset = min(float(np.min(draws.get(knob, setup.knobs[knob].value))) for knob in knobs)
     with plugins.blamed():
-        return [*_stability(settings, setup), *model_caveats(settings, setup)]
+        numerical = [*_stability(settings, setup), *_step(settings, setup, draws)]
+        return [*numerical, *model_caveats(settings, setup, onset), *_idle(setup, draws)]
 
 
-def model_caveats(settings: RunSettings, setup: Setup) -> list[Caveat]:
+def model_caveats(settings: RunSettings, setup: Setup, onset: float | None) -> list[Caveat]:
     """Those that hold for a log too, whose loop is not the simulated one."""
     with plugins.blamed():
-        return [*_equilibrium(settings, setup), *_left_out(setup)]
+        warning = (
+            None if onset is None else setup.layout.observer.advice.warn(setup.values.gains, onset)
+        )
+        own = [Caveat(warning)] if warning else []
+        return [*own, *_gains(settings, setup), *_equilibrium(settings, setup), *_left_out(setup)]
+
+
+def _step(settings: RunSettings, setup: Setup, draws: Mapping[str, np.ndarray]) -> Iterator[Caveat]:
+    if is_coarse(settings, setup, draws):
+        step = settings.scenario.integration_step
+        yield Caveat(f"scenario.integration_step ({step:g} s) is coarse for the truth's modes.")
+
+
+def _gains(settings: RunSettings, setup: Setup) -> Iterator[Caveat]:
+    if suggested := foreign_gains(settings, setup):
+        yield Caveat(
+            f"The gains {', '.join(suggested)} are the stack's. This plant's scales suggest about "
+            f"{', '.join(map('{:g}'.format, suggested.values()))}, and `study tune` searches from "
+            "there."
+        )
+
+
+def _idle(setup: Setup, draws: Mapping[str, np.ndarray]) -> Iterator[Caveat]:
+    for name in idle_parameters(
+        setup, dict.fromkeys(knob.removesuffix("_drift") for knob in draws)
+    ):
+        yield Caveat(f"The spread of {name} changes nothing: the truth's equations do not use it.")
 
 
 def _stability(settings: RunSettings, setup: Setup) -> Iterator[Caveat]:

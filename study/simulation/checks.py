@@ -12,11 +12,15 @@ from study.plants import OperatingPoint, Plant
 from study.plants.contract import check_equations, check_match, check_tables
 from study.plants.jacobian import nudged
 from study.quantity import Quantity
+from study.simulation.evidence import check_windows
 from study.simulation.faults import check_sizes, usual_sizes
+from study.simulation.influence import idle_parameters
+from study.simulation.metrics import requirements_of
 from study.simulation.operation import signals_at, starting_point
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, plants_of, prepare, wiring_of
-from study.simulation.stability import check_step, true_parameters, true_start
+from study.simulation.stability import true_parameters, true_start
+from study.simulation.step_size import check_step
 
 
 def check_run(
@@ -45,6 +49,8 @@ def check_run(
         _check_faults(settings, setup)
         _check_feedback(setup)
         _only("requirement", settings.metrics.requirements, layout.metrics.keys() - {"passed"})
+        check_windows(setup, requirements_of(settings, layout.metrics))
+        _check_influence(settings, setup)
         check_step(settings, setup)
     return setup
 
@@ -164,6 +170,27 @@ def _check_faults(settings: RunSettings, setup: Setup) -> None:
             raise InputError(f"faults.{name} acts on the sensor {target}, which sensors lacks")
         key = "scenario.fault.onset" if onset == "onset" else f"faults.{name}.onset"
         check_onset(settings, setup.knobs[onset].value, key)
+
+
+def _check_influence(settings: RunSettings, setup: Setup) -> None:
+    changed = {
+        **{name: f"mismatch.{name}" for name, factor in settings.mismatch.items() if factor != 1},
+        **{
+            name: f"scenario.drift.{name}"
+            for name, share in settings.scenario.drift.items()
+            if share
+        },
+        **{
+            fault.parameter: f"faults.{name}"
+            for name, fault in settings.faults.items()
+            if fault.parameter
+        },
+    }
+    for name in idle_parameters(setup, changed):
+        raise InputError(
+            f"{changed[name]} would change nothing, as the truth's equations do not use {name}; "
+            f"plant.parameters.{name} sets it for the controller and the observer"
+        )
 
 
 def _check_feedback(setup: Setup) -> None:

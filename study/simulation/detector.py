@@ -30,11 +30,13 @@ def watch(
     arming: Arming,
     estimates: Mapping[str, Scalar],
     index: Scalar,
+    armed: Scalar = True,
 ) -> Detector:
     """Of several faults whose alarm rises at once, the one furthest over its threshold is named."""
     xp, since = namespace(index), {}
     for alarm, members in faults.alarms.items():
         high = norm(tuple(estimates[name] for name in members)) > arming.thresholds[alarm]
+        high = high if armed is True else high & armed
         since[alarm] = stretch(detector.high_since[alarm], high, index, arming.hold)
     detector = detector._replace(high_since=since)
     if not faults.several:

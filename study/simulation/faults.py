@@ -53,6 +53,10 @@ class FaultTable(NamedTuple):
     def several(self) -> bool:
         return len(self.entries) > 1
 
+    @property
+    def steady(self) -> bool:
+        return all(entry.shape.kind == "step" for entry in self.entries)
+
     def entry(self, name: str) -> Entry:
         return self.entries[self.names.index(name)]
 
@@ -90,6 +94,13 @@ class FaultTable(NamedTuple):
         """The attributes that say what each value of `diagnosis` stands for."""
         meanings = (NONE, *self.names)
         return {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
+
+    def rows(self, magnitudes: Any) -> np.ndarray:
+        """The size of every fault at each magnitude, unless they are such rows already."""
+        sizes = np.asarray(magnitudes, dtype=float)
+        return (
+            sizes if sizes.ndim == 2 else np.outer(sizes, [entry.share for entry in self.entries])
+        )
 
     def direction(self, members: tuple[str, ...]) -> Vector:
         """Along which the mean error of some faults is taken."""

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from study.maths import Scalar, dot, namespace, norm
-from study.quantity import Quantity
 from study.simulation.detector import stretch
 from study.simulation.faults import MAIN, FaultTable
 from study.simulation.settings import RunSettings
@@ -54,6 +53,8 @@ class Limits(NamedTuple):
     bands: Mapping[str, Scalar]
     signal_bands: Mapping[str, tuple[Scalar, Scalar]]  # relative, absolute
     convergence_hold: Scalar
+    telling: Mapping[str, Scalar] | None
+    """The true size above which a group's convergence counts; None if it always does."""
 
 
 class Errors(NamedTuple):
@@ -64,6 +65,7 @@ class Errors(NamedTuple):
     square_sum: Scalar
     peak: Scalar
     converged_since: Scalar
+    told: Scalar  # steps in the band since then at which the fault was large enough to tell
 
 
 class Tally(NamedTuple):
@@ -106,8 +108,12 @@ def limits_of(
     knobs: Mapping[str, Scalar],
     sizes: Mapping[str, Scalar],
     onsets: Mapping[str, Scalar],
+    steady: bool,
 ) -> Limits:
-    """A fault that is absent is scored from the onset of the first that is present."""
+    """A fault that is absent is scored from the onset of the first that is present.
+
+    With `steady`, each has its full size from its onset on.
+    """
     xp = namespace(*sizes.values(), *onsets.values())
     present = {name: size != 0 for name, size in sizes.items()}
 
@@ -117,28 +123,38 @@ def limits_of(
         first = reduce(xp.minimum, (xp.where(present[n], onsets[n], xp.inf) for n in members))
         return xp.where(xp.isfinite(first), first, otherwise)
 
-    def band(members: tuple[str, ...]) -> Scalar:
+    def size(members: tuple[str, ...]) -> Scalar:
         stuck = faults.entry(members[0]).site.effect == "stuck"
-        size = 0.0 if stuck else norm(tuple(sizes[name] for name in members))
-        return xp.maximum(
-            windows.fault_band[0] * size, least_band(faults, windows, knobs, members[0])
-        )
+        return 0.0 if stuck else norm(tuple(sizes[name] for name in members))
 
+    def telling(group: str) -> Scalar:
+        whole = size(faults.groups[group])
+        return xp.where(whole > bands[group], xp.maximum(bands[group], whole / 2), -1.0)
+
+    bands = {
+        group: xp.maximum(
+            windows.fault_band[0] * size(members), least_band(faults, windows, knobs, members[0])
+        )
+        for group, members in faults.groups.items()
+    }
     onset = first_onset(faults.names, reduce(xp.minimum, onsets.values()))
     return Limits(
         present=present,
         fault_onsets=onsets,
         onset=onset,
         onsets={group: first_onset(members, onset) for group, members in faults.groups.items()},
-        bands={group: band(members) for group, members in faults.groups.items()},
+        bands=bands,
         signal_bands=windows.signal_bands,
         convergence_hold=windows.convergence_hold,
+        telling=None if steady else {group: telling(group) for group in faults.groups},
     )
 
 
 def start(limits: Limits) -> Tally:
     zeros = dict.fromkeys(limits.signal_bands, 0.0)
-    errors = {group: Errors(0.0, 0.0, 0.0, 0.0, onset) for group, onset in limits.onsets.items()}
+    errors = {
+        group: Errors(0.0, 0.0, 0.0, 0.0, onset, 0.0) for group, onset in limits.onsets.items()
+    }
     return Tally(errors, zeros, zeros)
 
 
@@ -165,12 +181,14 @@ def score(
     tally: Tally,
     faults: FaultTable,
     limits: Limits,
-    misses: Mapping[str, Scalar],
+    truth: Mapping[str, Scalar],
+    estimates: Mapping[str, Scalar],
     index: Scalar,
     scored: Mapping[str, Scalar],
 ) -> Tally:
     """What is followed from the onset: convergence, and each group's errors while `scored`."""
-    xp = namespace(index)
+    xp, hold = namespace(index), limits.convergence_hold
+    misses = {name: estimates[name] - truth[name] for name in (*faults.names, *limits.signal_bands)}
 
     def add(group: str, members: tuple[str, ...]) -> Errors:
         before, error = tally.errors[group], tuple(misses[name] for name in members)
@@ -178,13 +196,22 @@ def score(
         one, along, square, peak = (
             xp.where(scored[group], value, 0.0) for value in (1.0, along, size * size, size)
         )
-        inside = size <= limits.bands[group]
+        inside, since, told = size <= limits.bands[group], before.converged_since, before.told
+        if limits.telling is None:
+            since = stretch(since, inside, index, hold)
+        else:
+            # While the fault is small, or between its pulses, 0 is inside the band too.
+            tells = norm(tuple(truth[name] for name in members)) > limits.telling[group]
+            counting = (told < hold) & (since <= index)
+            told = xp.where(counting, xp.where(inside, told + tells, 0.0), told)
+            since = xp.where(counting & ~inside, index + 1.0, since)
         return Errors(
             before.steps + one,
             before.sum + along,
             before.square_sum + square,
             xp.maximum(before.peak, peak),
-            stretch(before.converged_since, inside, index, limits.convergence_hold),
+            since,
+            told,
         )
 
     return tally._replace(
@@ -208,6 +235,9 @@ def finish(tally: Tally, limits: Limits, steps: int, dt: float) -> dict[str, Sca
         found[f"{group}_bias"] = errors.sum / errors.steps
         found[f"{group}_peak_error"] = xp.where(errors.steps > 0, errors.peak, xp.nan)
         found[f"{group}_convergence_time"] = settled(errors.converged_since, limits.onsets[group])
+        if limits.telling is not None:
+            key, enough = f"{group}_convergence_time", errors.told >= limits.convergence_hold
+            found[key] = xp.where(enough, found[key], xp.nan)
     for name, total in tally.signal_square_sums.items():
         found[f"{name}_rmse"] = xp.sqrt(total / tally.errors[MAIN].steps)
         found[f"{name}_convergence_time"] = settled(tally.signals_converged_since[name], 0)
@@ -266,43 +296,3 @@ def judge(
     """1 where the status is ok and every requirement holds, else 0. NaN fails."""
     met = [abs(metrics[name]) <= limit for name, limit in requirements.items() if limit is not None]
     return np.asarray(reduce(and_, met, metrics["status"] == Status.OK), dtype=float)
-
-
-def describe_metrics(faults: FaultTable, estimated: Mapping[str, Quantity]) -> dict[str, Quantity]:
-    """The unit and the long name of each metric."""
-    described: dict[str, Quantity] = {}
-    for group in faults.groups:
-        fault = faults.unit if group == MAIN else faults.entry(group).quantity
-        estimate, whose = f"the {fault.long_name} estimate", f" of the {fault.long_name}"
-        described |= {
-            f"{group}_rmse": fault.named(f"RMS error of {estimate}"),
-            f"{group}_bias": fault.named(f"mean error of {estimate}"),
-            f"{group}_peak_error": fault.named(f"largest error of {estimate}"),
-            f"{group}_convergence_time": Quantity(
-                "s", f"convergence time {'after onset' if group == MAIN else f'of {estimate}'}"
-            ),
-        }
-        if len(faults.alarms) > 1 and group in faults.alarms:
-            described[f"{group}_detection_delay"] = Quantity("s", f"detection delay{whose}")
-        if group == MAIN:
-            described |= _describe_alarms(faults)
-    for name, signal in estimated.items():
-        estimate = f"the {signal.long_name} estimate"
-        described[f"{name}_rmse"] = signal.named(f"RMS error of {estimate}")
-        described[f"{name}_convergence_time"] = Quantity("s", f"convergence time of {estimate}")
-    return described | {
-        "final_gain": Quantity("1", "adaptive gain of the fault channel at the end"),
-        "passed": Quantity("1", "every requirement holds"),
-        "status": Quantity("1", "status of the run"),
-    }
-
-
-def _describe_alarms(faults: FaultTable) -> dict[str, Quantity]:
-    kept = {
-        "false_alarm": (True, Quantity("1", "false alarm")),
-        "detection_delay": (True, Quantity("s", "detection delay")),
-        "diagnosis": (faults.several or faults.named, Quantity("1", "fault that is named first")),
-        "wrong_diagnosis": (faults.several, Quantity("1", "wrong diagnosis")),
-        "missed_fault": (faults.named, Quantity("1", "missed fault")),
-    }
-    return {name: quantity for name, (applies, quantity) in kept.items() if applies}

@@ -59,6 +59,7 @@ class Monitor:
         readings: Mapping[str, Scalar],
         commands: Mapping[str, Scalar],
         frozen: bool = False,
+        armed: Scalar = True,
     ) -> tuple[MonitorState, dict[str, Scalar]]:
         """What would run on the rig. It gives each estimate by the name of its signal."""
         reading = self._reading(position, readings, commands)
@@ -66,7 +67,9 @@ class Monitor:
             state.observer, reading, self.layout.sample_time, frozen
         )
         estimates = self._named(found.state, reading.input, found.unknown, found.fault)
-        alarms = detector.watch(state.detector, self.faults, self.arming, estimates, position)
+        alarms = detector.watch(
+            state.detector, self.faults, self.arming, estimates, position, armed
+        )
         return MonitorState(observer, found.gain, alarms, state.tally), estimates
 
     def score(
@@ -80,9 +83,9 @@ class Monitor:
         """`scored` says whether each group's errors count now; it is None before any onset."""
         tally = metrics.watch(state.tally, self.limits, truth, estimates, position)
         if scored is not None:
-            names = (*self.faults.names, *self.limits.signal_bands)
-            misses = {name: estimates[name] - truth[name] for name in names}
-            tally = metrics.score(tally, self.faults, self.limits, misses, position, scored)
+            tally = metrics.score(
+                tally, self.faults, self.limits, truth, estimates, position, scored
+            )
         return state._replace(tally=tally)
 
     def record(

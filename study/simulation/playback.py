@@ -28,6 +28,8 @@ class Tape(NamedTuple):
     commands: Mapping[str, Any]
     truth: Mapping[str, Any]
     scored: Mapping[str, Any] | None  # by group of faults
+    valid: Any = None  # where there are gaps: the observer rests unless this holds,
+    armed: Any = None  # and the alarm unless this does
 
 
 class Played(NamedTuple):
@@ -63,7 +65,7 @@ def play_recorded(layout: Layout, values: Values, recorded: xr.Dataset) -> Playe
     armed_from = windows.armed_from
     if armed_from is None:
         armed_from = max(layout.healthy_steps - windows.armed_before_onset, 0.0)
-    limits = limits_of(layout.faults, windows, values.knobs, none, none)
+    limits = limits_of(layout.faults, windows, values.knobs, none, none, steady=True)
     tape = Tape(readings, commands, {}, None)
     return play(layout._replace(steps=recorded.sizes["time"]), values, tape, limits, armed_from)
 
@@ -73,7 +75,11 @@ def _play(layout: Layout, values: Values, tape: Tape, limits: Limits, armed_from
 
     def step(state: MonitorState, sample: tuple[Scalar, Tape]) -> tuple[MonitorState, dict]:
         position, now = sample
-        state, estimates = monitor.observe(state, position, now.readings, now.commands)
+        before, armed = state.observer, True if now.valid is None else now.armed
+        state, estimates = monitor.observe(state, position, now.readings, now.commands, armed=armed)
+        if now.valid is not None:
+            rested = jax.tree.map(partial(jnp.where, now.valid), state.observer, before)
+            state = state._replace(observer=rested)
         state = monitor.score(state, position, estimates, now.truth, now.scored)
         return state, jax.tree.map(jnp.asarray, monitor.record(state, position, estimates))
 

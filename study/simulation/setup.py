@@ -18,7 +18,8 @@ from study.quantity import Quantity
 from study.simulation.faults import FaultTable, fault_table
 from study.simulation.forcing import LOAD, Forcing, build_forcing, demand_of
 from study.simulation.knobs import Knob, gain_knobs, list_knobs
-from study.simulation.metrics import Windows, describe_metrics, windows_of
+from study.simulation.metric_names import describe_metrics
+from study.simulation.metrics import Windows, windows_of
 from study.simulation.operation import starting_point, true_state, usual_points
 from study.simulation.settings import RunSettings
 from study.words import short_name
@@ -104,7 +105,9 @@ def prepare(
         **gain_knobs("controller", controller_gains, control.controller.gains),
     }
     faulty = [site.target for site in faults.sites if site.place == "parameter"]
-    nominal = {name: value for name, value in plant.optional_parameters.items() if name in faulty}
+    # Left out, they cost nothing; but the user's own observer may look each parameter up.
+    wanted = plant.optional_parameters if ":" in settings.observer.name else faulty
+    nominal = {name: value for name, value in plant.optional_parameters.items() if name in wanted}
     nominal |= settings.plant.parameters
     c = plant.coefficients(nominal)
     view, measured_inputs = _view(

@@ -1,16 +1,13 @@
-"""Linearises the true plant, and the loop around it, on NumPy numbers."""
+"""Linearises the loop around the true plant, on NumPy numbers."""
 
-import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from study.controllers.base import NO_LIMITS
-from study.errors import InputError
-from study.numerics.integrators import INTEGRATORS
 from study.plants import OperatingPoint
-from study.plants.jacobian import jacobian, state_jacobian
+from study.plants.jacobian import jacobian
 from study.simulation.forcing import LOAD
 from study.simulation.operation import point_at
 from study.simulation.rig import Rig
@@ -28,32 +25,6 @@ def true_parameters(setup: Setup) -> dict[str, float]:
 
 def true_start(setup: Setup) -> OperatingPoint:
     return _point(setup, 0)._replace(state=setup.values.initial_state)
-
-
-def check_step(settings: RunSettings, setup: Setup) -> None:
-    """Every decaying mode of the truth must decay under the integrator too."""
-    truth, scenario = setup.layout.truth, settings.scenario
-    c = truth.coefficients(true_parameters(setup))
-    with np.errstate(all="ignore"):
-        slopes = [state_jacobian(truth, c, point) for _, point in _points(settings, setup)]
-    modes = np.ravel([np.linalg.eigvals(np.nan_to_num(slope)) for slope in slopes])
-    decaying = modes[modes.real < -1e-9 * np.abs(modes)]
-
-    def stable(step: float) -> bool:
-        ones = (np.ones_like(decaying),)
-        (growth,) = INTEGRATORS[scenario.integrator](lambda x: (decaying * x[0],), ones, step)
-        return bool((np.abs(growth) <= 1).all())
-
-    step = scenario.integration_step
-    if not stable(step):
-        while not stable(step):
-            step *= 0.98
-        digit = 10.0 ** (math.floor(math.log10(step)) - 1)
-        raise InputError(
-            f"scenario.integration_step ({scenario.integration_step:g} s) is too long: the "
-            f"plant has a mode at {decaying.real.min():.0f} 1/s, and the {scenario.integrator} "
-            f"rule is stable only below {math.floor(step / digit) * digit:g} s"
-        )
 
 
 def loop_growth(settings: RunSettings, setup: Setup) -> float:
@@ -87,7 +58,7 @@ def loop_growth(settings: RunSettings, setup: Setup) -> float:
         return np.log(np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max()) / layout.sample_time
 
     with np.errstate(all="ignore"):
-        return max(growth_at(row, point) for row, point in _points(settings, setup))
+        return max(growth_at(row, point) for row, point in points_of(settings, setup))
 
 
 def _rest_near(step: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> np.ndarray:
@@ -105,7 +76,7 @@ def _rest_near(step: Callable[[np.ndarray], np.ndarray], start: np.ndarray) -> n
     return start
 
 
-def _points(settings: RunSettings, setup: Setup) -> list[tuple[int, OperatingPoint]]:
+def points_of(settings: RunSettings, setup: Setup) -> list[tuple[int, OperatingPoint]]:
     """Rows of the forcing table from across the run, with the extremes of each column."""
     layout, values, _ = setup
     table = values.forcing.values

@@ -1,19 +1,16 @@
 """One run, written for scalars: its start, the one step of rig and monitor, and its metrics."""
 
 from collections.abc import Mapping
-from functools import reduce
-from operator import and_
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
 from study.maths import Scalar, Vector
 from study.numerics import noise
-from study.simulation.metrics import limits_of
 from study.simulation.monitor import Monitor, MonitorState
 from study.simulation.rig import Rig, RigState
 from study.simulation.setup import Layout, Values
-from study.simulation.shapes import fault_shape, time_since_edge
+from study.simulation.timeline import Timeline
 
 
 class State(NamedTuple):
@@ -33,19 +30,12 @@ class Run:
         sizes: Vector,
         key: noise.Key,
     ) -> None:
-        self.layout, self.faults, self.windows = layout, layout.faults, values.windows
+        self.layout, self.faults, knobs = layout, layout.faults, {**values.knobs, **drawn}
         self.sizes = dict(zip(self.faults.names, sizes, strict=True))
-        knobs, entries = {**values.knobs, **drawn}, self.faults.entries
-        starts = {e.onset: jnp.ceil(knobs[e.onset] / layout.sample_time - 1e-6) for e in entries}
-        onsets = {entry.name: starts[entry.onset] for entry in entries}
-        self.limits = limits_of(self.faults, self.windows, knobs, self.sizes, onsets)
-        armed_from = self.windows.armed_from
-        if armed_from is None:
-            earliest = reduce(jnp.minimum, starts.values())
-            armed_from = jnp.maximum(earliest - self.windows.armed_before_onset, 0.0)
+        self.timeline = timeline = Timeline(layout, values.windows, knobs, self.sizes)
         keys = {name: noise.sensor_key(key, name) for name in layout.sensors}
         self.rig = Rig(layout, values, knobs, keys)
-        self.monitor = Monitor(layout, values, knobs, self.limits, armed_from)
+        self.monitor = Monitor(layout, values, knobs, timeline.limits, timeline.armed_from)
 
     def start(self) -> State:
         first, fed_back = jnp.int32(0), self.fed_back(self.monitor.guesses())
@@ -65,7 +55,7 @@ class Run:
         monitor, estimates = self.monitor.observe(
             state.monitor, position, sample.readings, sample.commands, frozen
         )
-        scored = self._scored(position) if faulty else None
+        scored = self.timeline.scored_at(position) if faulty else None
         monitor = self.monitor.score(monitor, position, estimates, sample.signals, scored)
         actuators = [site.target for site in self.faults.sites if site.place == "actuator"]
         return State(rig, monitor, self.fed_back(estimates)), {
@@ -85,29 +75,4 @@ class Run:
         return {key: x for name, x in estimates.items() if (key := f"{name}_estimate") in wanted}
 
     def _faults_at(self, position: Scalar, faulty: bool) -> dict[str, Scalar]:
-        if not faulty:
-            return dict.fromkeys(self.sizes, 0.0)
-        return {
-            name: size * fault_shape(entry.shape, self._since_onset(name, position))
-            for entry, (name, size) in zip(self.faults.entries, self.sizes.items(), strict=True)
-        }
-
-    def _since_onset(self, name: str, position: Scalar) -> Scalar:
-        return (position - self.limits.fault_onsets[name]) * self.layout.sample_time
-
-    def _scored(self, position: Scalar) -> dict[str, Scalar]:
-        """A group's errors count once it has settled, but not just after a jump of its faults."""
-
-        def clear_of_edges(name: str) -> Scalar:
-            shape, elapsed = self.faults.entry(name).shape, self._since_onset(name, position)
-            since_edge = time_since_edge(shape, elapsed) / self.layout.sample_time
-            return (since_edge > self.windows.edge - 0.5) | (elapsed < 0)
-
-        return {
-            group: reduce(
-                and_,
-                map(clear_of_edges, members),
-                position - self.limits.onsets[group] >= self.windows.settling,
-            )
-            for group, members in self.faults.groups.items()
-        }
+        return self.timeline.faults_at(position) if faulty else dict.fromkeys(self.sizes, 0.0)

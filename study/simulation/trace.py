@@ -8,6 +8,7 @@ import xarray as xr
 from study.errors import InputError
 from study.quantity import Quantity
 from study.simulation.batch import Batch, Recording, run_alone, run_batch
+from study.simulation.evidence import blind_runs
 from study.simulation.metrics import judge, requirements_of
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup
@@ -31,7 +32,10 @@ def trace_run(
     else:
         metrics, signals = run_batch(layout, setup.values, batch, Recording(every=1), lane)
         metrics = {name: values[lane] for name, values in metrics.items()}
-    metrics["passed"] = judge(metrics, requirements_of(settings, layout.metrics))
+    requirements, (sample, magnitude, _) = requirements_of(settings, layout.metrics), lane
+    drawn = {name: [values[sample]] for name, values in batch.drawn.items()}
+    blind = blind_runs(setup, requirements, [batch.magnitudes[magnitude]], drawn, 1)
+    metrics["passed"] = judge(metrics, requirements) * ~blind
     time = np.arange(layout.steps) * layout.sample_time
     return (
         as_trace(layout, time, signals),

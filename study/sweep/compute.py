@@ -11,6 +11,7 @@ import xarray as xr
 from study import plugins, provenance
 from study.errors import InputError
 from study.simulation.batch import Batch, Recording, run_batch
+from study.simulation.evidence import blind_runs
 from study.simulation.metrics import judge, requirements_of
 from study.simulation.setup import Layout, Setup, prepare
 from study.simulation.trace import trace_run
@@ -45,7 +46,9 @@ def compute(task: Task) -> Result:
         ]
         for name in tiles[0][0][0]
     }
-    metrics["passed"] = judge(metrics, requirements_of(settings, layout.metrics))
+    requirements = requirements_of(settings, layout.metrics)
+    blind = blind_runs(setup, requirements, sizes, task.draws, task.size)
+    metrics["passed"] = judge(metrics, requirements) * ~unpadded(blind)
     history = {
         name: unpadded(np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1))
         for name in (tiles[0][0][1] if task.first < plan.HISTORY_SAMPLES else ())

@@ -65,6 +65,8 @@ def variables(plan: Plan) -> dict[str, Variable]:
         flag_values=[status.value for status in Status],
         flag_meanings=" ".join(status.name.lower() for status in Status),
     )
+    for name, meaning in layout.observer.advice.flags.items():
+        found[name].attributes["warning"] = meaning
     if "diagnosis" in found:
         found["diagnosis"].attributes.update(layout.faults.flags)
     checksum = Quantity("1", "CRC-32 of all that is stored of the sample").attributes

@@ -16,6 +16,7 @@ from study.simulation.checks import check_magnitudes, check_onset, check_run
 from study.simulation.faults import check_sizes
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup
+from study.simulation.step_size import check_step
 from study.sweep.sampling import Draws, dispersed, draw, floors, noise_indices
 from study.sweep.settings import StudySettings, SweepSettings
 
@@ -66,12 +67,13 @@ class Plan:
         for knob in {entry.onset for entry in self.setup.layout.faults.entries} & self.draws.keys():
             for onset in (self.draws[knob].max(), self.draws[knob].min()):
                 check_onset(settings, onset, f"a draw of {knob}")
+        check_step(self.settings, self.setup, self.draws)
         self.noise = noise_indices(sweep, np.arange(sweep.samples)) if noise is None else noise
         self.job = Job(json.dumps(self.settings.plain()), own_sources(settings), environment())
 
     @cached_property
     def caveats(self) -> list[Caveat]:
-        return find_caveats(self.settings, self.setup)
+        return find_caveats(with_sweep_noise(self.settings), self.setup, self.draws)
 
     @property
     def attributes(self) -> dict[str, Any]:

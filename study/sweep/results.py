@@ -77,6 +77,12 @@ def caveats_of(results: xr.Dataset) -> list[Caveat]:
     return [Caveat(*stored) for stored in json.loads(results.attrs.get("caveats", "[]"))]
 
 
+def step_check_of(results: xr.Dataset) -> dict[str, int] | None:
+    """What a finer step changed, if that was tried since the study last grew."""
+    found = json.loads(results.attrs.get("step_check", "null"))
+    return found if found and found["samples"] == settings_of(results).sweep.samples else None
+
+
 def drawn_in(results: xr.Dataset) -> list[str]:
     """The names of the dispersed quantities."""
     return [

@@ -1,5 +1,6 @@
 """Runs a plan: into a store, or for a search, into memory."""
 
+import json
 import sys
 from typing import NamedTuple
 
@@ -7,9 +8,13 @@ import numpy as np
 import xarray as xr
 
 from study.cluster.pool import Pool
+from study.simulation.metrics import requirements_of
+from study.simulation.step_size import compare_steps, finer_step
+from study.sweep.integrity import by_sample
 from study.sweep.layout import CHECKSUM, variables
-from study.sweep.plan import Plan
+from study.sweep.plan import BATCH_SAMPLES, Plan
 from study.sweep.progress import Progress
+from study.sweep.results import open_results, step_check_of
 from study.sweep.store import Store
 
 
@@ -30,6 +35,27 @@ def complete(store: Store, pool: Pool) -> Effort:
                 progress.advance(store.write(results) * each)
                 batches += len(results)
     return Effort(plan.sweep.runs - before, batches)
+
+
+def try_finer_step(store: Store, pool: Pool) -> None:
+    """Runs one batch again at a finer integration step, and stores how it differs.
+
+    Up to half of its units are ones that failed, since a failure is what could be blamed wrongly.
+    """
+    plan, results = store.plan, open_results(store.path)
+    if step_check_of(results):
+        return
+    failed = (by_sample(results["passed"].values) != 1).any(axis=1)
+    first = np.flatnonzero(failed)[: BATCH_SAMPLES // 2]
+    chosen = np.append(first, np.setdiff1d(np.arange(len(failed)), first))[:BATCH_SAMPLES]
+    settings = plan.settings.changed(
+        {**finer_step(plan.settings, plan.setup, plan.draws), "sweep.samples": len(chosen)}
+    )
+    draws = {name: values[chosen] for name, values in plan.draws.items()}
+    finer = evaluate(Plan(settings, draws, plan.noise[chosen]), pool)
+    requirements = requirements_of(settings, plan.setup.layout.metrics)
+    found = compare_steps(results.isel(sample=chosen), finer, requirements)  # type: ignore[arg-type]
+    store.note("step_check", json.dumps(found | {"samples": len(failed)}))
 
 
 def evaluate(plan: Plan, pool: Pool) -> xr.Dataset:

@@ -67,6 +67,11 @@ class Store:
                 self._write_chunk(list(together))
         return int(self.done.sum()) - before
 
+    def note(self, name: str, text: str) -> None:
+        with writing(self.path):
+            integrity.open_group(self.path, writable=True).update_attributes({name: text})
+            zarr.consolidate_metadata(self.path)
+
     def _write_chunk(self, results: list[Result]) -> None:
         parts = [self._blocks(result) for result in results]
         samples = np.concatenate([part.pop("sample") for part in parts])

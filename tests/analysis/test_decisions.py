@@ -2,13 +2,14 @@ import shlex
 from pathlib import Path
 
 import pytest
-import xarray as xr
-from support import SHORT_DRIVE, swept
+from support import CASES, SHORT_DRIVE, swept
 
 import study
-from study.analysis.margins import confirm_scale
+from study.analysis.detectability import smallest_fault
+from study.cluster.pool import Pool
 from study.sweep.plan import Plan
 from study.sweep.results import settings_of
+from study.sweep.runner import evaluate
 
 TOP_CAUSES = {"motor_constant", "compressor_efficiency", "volumetric_efficiency"}
 
@@ -36,7 +37,7 @@ def test_margins_of_the_drive(cli):
 
     scale = found["tolerance_scale"]["searched_scale"]
     assert found["tolerance_scale"]["scale"] <= scale
-    assert found["tolerance_scale"]["confirmation"]["pass_rate"] >= 0.99
+    assert found["verdict"] == "not_checked"  # 128 units cannot show 99 %
     rates = [swept(*overrides, f"sweep.scale={scale * k}")["passed"].mean() for k in (1, 1.06)]
     assert rates[0] >= 0.99 > rates[1]
 
@@ -60,20 +61,6 @@ def test_margins_of_the_drive(cli):
     assert smaller["detection_delay"][:, 1].notnull().mean() < 0.95
     false_alarms = [point["false_alarm_rate"] for point in fault["trade_off"]]
     assert false_alarms == sorted(false_alarms, reverse=True)
-
-
-def test_a_scale_is_lowered_until_new_units_pass():
-    tried = []
-
-    def passes_up_to_nine_tenths(plan):
-        tried.append(plan.sweep.root_seed)
-        return xr.Dataset({"passed": float(plan.sweep.scale <= 0.9)})
-
-    settings = Plan(study.configure(sweep="quick")).settings
-    scale, results = confirm_scale(settings, 1.0, 0.95, passes_up_to_nine_tenths)
-    assert 0.8 < scale <= 0.9
-    assert results["passed"] == 1
-    assert len({settings.sweep.root_seed, *tried}) == len(tried) + 1
 
 
 def test_margin_looks_past_healthy_runs_and_below_its_first_thresholds():
@@ -135,3 +122,56 @@ def test_tune_improves_poor_gains_on_fresh_samples_with_one_compilation(cli, cap
     assert "Which gains?" in Path("both/report.html").read_text(encoding="utf-8")
     status, printed = cli("report", "results=out")
     assert (status, printed.splitlines()[0]) == (0, outcome.text.splitlines()[0])
+
+
+STEADY = (*SHORT_DRIVE, "sweep.samples=64", "scenario.load.values=[0.1,0,0,0,0,0,0]")
+
+
+def smallest(*overrides):
+    config = study.configure(*STEADY, *overrides)
+    with Pool(config.cluster) as pool:
+        return smallest_fault(
+            Plan(config).settings, config.margin, lambda plan: evaluate(plan, pool)
+        )
+
+
+def test_the_search_for_a_fault_goes_on_until_one_is_detected():
+    found = smallest("scenario.fault.kind=ramp", "scenario.fault.rise_time=20")
+    assert 8 * found["threshold"] < found["magnitude"] < 175.8
+    assert (
+        smallest("observer.gains.filter_time=1e9", "margin.thresholds=[1]")["ended_by"]
+        == "physical"
+    )
+
+
+def test_a_dispersed_threshold_does_not_override_the_search():
+    dispersed = smallest("sweep.dispersions.alarm_threshold={distribution:uniform,low:45,high:55}")
+    assert dispersed["threshold"] == smallest()["threshold"] > 0.5
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_margin_says_when_the_physical_range_ends_first(seed):
+    lax = "metrics.requirements={fault_rmse:1000,false_alarm:null}"
+    outcome = study.margin(
+        study.configure(*STEADY, "sweep.tolerances.mass=0.1", lax, f"sweep.root_seed={seed}")
+    )
+    assert "The physical range ends first" in outcome.text
+    assert "may be at least" in outcome.text
+    assert 9.4 < outcome.summary["tolerance_scale"]["scale"] < 10
+
+
+def test_tune_claims_no_difference_that_its_test_does_not_show():
+    outcome = study.tune(study.configure(*STEADY, "tune.gains=filter_time", "tune.span=1.01"))
+    assert outcome.text.startswith("No difference shown")
+    assert (outcome.summary["verdict"], outcome.summary["at_a_bound"]) == (
+        "not_checked",
+        ["filter_time"],
+    )
+
+
+def test_tune_finds_its_range_from_the_plants_scales():
+    config = study.configure(plant="cts", sweep="quick", cluster="inline", config_dir=CASES)
+    found = study.tune(config).summary
+    assert list(found["gains"]) == ["initial_gain", "adaptation_rate", "filter_time"]
+    assert (found["before"]["pass_rate"], found["verdict"], found["warnings"]) == (0, "pass", [])
+    assert found["after"]["pass_rate"] > 0.85

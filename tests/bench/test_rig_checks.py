@@ -127,8 +127,9 @@ def test_without_the_truth_there_are_estimates_and_alarms_but_no_verdict(simulat
 
 def test_a_gap_is_reported_and_not_bridged(simulated):
     outcome = validated(edited(simulated, lambda rows: rows[:1001] + rows[1501:]), *SHORT_STACK)
-    assert outcome.data["time"][0] == pytest.approx(1.5)
-    assert "only the longest stretch without a gap is used" in outcome.text
+    missing = outcome.data["time"][outcome.data["fault_estimate"].isnull()]
+    assert (missing.min(), missing.max()) == pytest.approx((1.0, 1.499))
+    assert "all 2 stretches between its gaps are used" in outcome.text
 
 
 def test_calibration_finds_a_simulated_unit_and_run_takes_its_config(cli):

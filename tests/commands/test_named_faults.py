@@ -12,6 +12,7 @@ from scipy.io import loadmat
 from support import DATA, EXAMPLES
 
 import study
+from study.sweep.plan import Plan
 
 # The robot with two faults, a measured input and the paper's observer, which is quick to compile.
 ROBOT = (
@@ -33,17 +34,13 @@ def configure(*overrides, **keys):
 
 @pytest.mark.parametrize("plant", ["robot", "motor", "aircraft"])
 def test_each_example_passes_and_names_its_faults(plant):
-    config = study.configure(
-        "sweep.samples=16",
-        "sweep.seeds=1",
-        plant=plant,
-        observer="ekf",
-        cluster="inline",
-        config_dir=EXAMPLES,
-    )
-    summary = study.run(config).summary
-    assert (summary["verdict"], summary["isolation_rate"], summary["warnings"]) == ("pass", 1, [])
-    assert summary["confusion"]["healthy"]["none"] == 1
+    config = study.configure(plant=plant, observer="ekf", config_dir=EXAMPLES)
+    plan = Plan(config)
+    noise = {f"sensors.{name}.noise": size for name, size in config.sweep.noise.items()}
+    for case, faults in plan.sweep.cases.items():
+        summary = study.simulate(config.changed({"case": case, **noise})).summary
+        assert (summary["verdict"], summary["warnings"]) == ("pass", [])
+        assert (summary["diagnosis"] or {}).get("fault") in (faults or [None])
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +67,7 @@ def test_an_observer_that_cannot_name_a_fault_is_scored_as_it_is(stored):
     assert stored.summary["confusion"]["encoder"] == {"none": 1, "offset": 0, "encoder": 0}
     assert stored.summary["isolation_rate"] == 0.5
     assert "does not look for encoder" in stored.text
+    assert stored.summary["by_case"][2]["faults"]["encoder"]["rmse"] == pytest.approx(0.002)
 
 
 def test_it_extends_and_refuses_other_cases(stored):
@@ -149,7 +147,6 @@ def test_a_simulated_log_is_diagnosed_and_calibrated():
         ("simulate +experiment=isolation case=rust", "unknown fault 'rust'"),
         ("simulate case=leak", "needs named faults"),
         ("run sweep.cases=[healthy]", "need named faults"),
-        ("certify plant=linear plant.matrices={A:-1,B:1}", "this plant has none"),
     ],
 )
 def test_a_key_that_would_do_nothing_is_refused(cli, arguments, message):

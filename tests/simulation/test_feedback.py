@@ -142,22 +142,16 @@ def test_the_loops_growth_is_that_of_its_poles():
 
 
 def test_an_unstable_loop_says_so_and_does_not_pass(cli):
-    vtol = (
-        "--config-dir",
-        CASES,
-        "plant=vtol",
-        "observer=implicit",
-        "cluster=inline",
-        "sweep.samples=1",
-    )
-    lax = "metrics.requirements={fault_rmse:1e9,false_alarm:null,wrong_diagnosis:null}"
-    status, text = cli("run", *vtol, lax, "require_pass_rate=0.5")
+    status, text = cli("simulate", "--config-dir", CASES, "plant=vtol", "observer=ekf")
+    assert (status, text.splitlines()[0]) == (0, "NOT CHECKED: the loop is unstable.")
+    assert "a mode grows at 0.276 1/s" in text
+
+    growing = "plant=linear", "plant.matrices={A:0.15,B:1}", "sweep.samples=1", "cluster=inline"
+    status, text = cli("run", *growing, "require_pass_rate=0.5")
     assert status == 3
     assert "NOT CHECKED: 100 % of 4 simulated runs pass, but the loop is unstable" in text
-    assert "a mode grows at 0.276 1/s" in text
     assert (
-        cli("run", *vtol, lax, "metrics.allow_unstable=true", "require_pass_rate=0.5", "out=b")[0]
-        == 0
+        cli("run", *growing, "metrics.allow_unstable=true", "require_pass_rate=1", "out=b")[0] == 0
     )
 
 

@@ -38,6 +38,7 @@ class Config(StudySettings):
     origin: Origin = Origin()
 
     dry_run: bool = False
+    check_step: bool | None = None  # try a finer integration step; unless set, if it is coarse
     require_pass_rate: Annotated[float, Field(ge=0, le=1)] | None = None
 
     results: tuple[Path, ...] | None = None

@@ -73,5 +73,5 @@ def publish_decision(
     }
     who = {"plant": plan.settings.plant.name, "observer": plan.settings.observer.name}
     warnings = [caveat.text for caveat in plan.caveats]
-    summary = {"simulated": True, **who, **found, "warnings": warnings, "quantities": quantities}
+    summary = {"simulated": True, **who, "warnings": warnings, **found, "quantities": quantities}
     return publish(folder, command, decision_page(command, summary), summary, data)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,6 +35,12 @@ class Outcome:
 
     def __repr__(self) -> str:
         return self.text
+
+    def requiring(self, pass_rate: float | None) -> "Outcome":
+        """Only a pass satisfies a required rate; not checked never does."""
+        return replace(
+            self, falls_short=pass_rate is not None and self.summary["verdict"] != "pass"
+        )
 
 
 def check_folder(folder: Path, command: str, also: tuple[str, ...] = ()) -> None:

@@ -23,7 +23,8 @@ ONLY_FOR = {
     "write_log": ("simulate",),
     "format": ("export",),
     "dry_run": ("run",),
-    "require_pass_rate": ("run", "report"),
+    "check_step": ("run", "simulate"),
+    "require_pass_rate": ("run", "report", "simulate", "validate"),
 }
 _NEEDED = {"replay": ("results", "sample")}
 _SEVERAL = {"results": "report", "log": "calibrate"}

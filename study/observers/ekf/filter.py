@@ -27,7 +27,7 @@ from study.maths import (
     subtract,
     transpose,
 )
-from study.observers.base import Observer, Reading, StateEstimate, shared
+from study.observers.base import Advice, Observer, Reading, Scales, StateEstimate, shared
 from study.observers.ekf.frame import Frame, arrange
 from study.plants.model import Model
 from study.quantity import POSITIVE, Quantity
@@ -222,4 +222,24 @@ def _full(triangle: Matrix) -> Matrix:
     return tuple(tuple(triangle[max(i, j)][min(i, j)] for j in size) for i in size)
 
 
-EKF = Observer(init, step, GAINS, check=check, canonical=False, arrange=arrange)
+def suggest(scales: Scales) -> dict[str, float]:
+    pace = 10 / scales.response_time
+    found = {"sensor_noise": scales.noise, "fault_bandwidth": pace, "measured_bandwidth": pace / 10}
+    return found | ({"unknown_bandwidth": pace} if scales.unknown_gain else {})
+
+
+_STACK_GAINS = {
+    "sensor_noise": 100.0,
+    "fault_bandwidth": 75.0,
+    "measured_bandwidth": 10.0,
+    "unknown_bandwidth": 50.0,
+}
+EKF = Observer(
+    init,
+    step,
+    GAINS,
+    check=check,
+    canonical=False,
+    arrange=arrange,
+    advice=Advice(_STACK_GAINS, suggest),
+)

@@ -23,6 +23,7 @@ from study.observers.base import (
     shared,
 )
 from study.observers.self_calibrating import calibration, excitation
+from study.observers.self_calibrating.advice import ADVICE
 from study.observers.self_calibrating.balance import Balance, Correction, Interval, linearised
 from study.quantity import POSITIVE, Quantity
 
@@ -251,5 +252,6 @@ SELF_CALIBRATING = Observer(
     metrics=METRICS,
     report=report,
     frozen=Frozen("healthy_until", frozen_step),
+    advice=ADVICE,
 )
 SPEED_AIDED = replace(SELF_CALIBRATING, check=_check_aided)
