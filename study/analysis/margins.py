@@ -11,6 +11,7 @@ from study.analysis.confidence import lower_bound
 from study.analysis.runs import per_sample, scores
 from study.analysis.settings import MarginSettings
 from study.errors import InputError
+from study.simulation.step_size import is_coarse
 from study.sweep.plan import Plan
 from study.sweep.sampling import box_of
 from study.sweep.settings import StudySettings
@@ -94,14 +95,18 @@ def _scaled(settings: StudySettings, scale: float) -> StudySettings:
 
 def _widest_possible(settings: StudySettings, most: float) -> tuple[float, str | None]:
     """The scale at which the ends of the spreads can still be simulated, and what stops it."""
-    knobs, obstacles = Plan(settings).setup.knobs, []
+    usual, obstacles = Plan(settings), []
+    fine = not is_coarse(settings, usual.setup, usual.draws)
 
     def possible(scale: float) -> bool:
         ends = _scaled(settings, scale).changed({"sweep.samples": 2})
         try:
-            Plan(ends, box_of(ends.sweep, knobs, 2))
+            plan = Plan(ends, box_of(ends.sweep, usual.setup.knobs, 2))
         except InputError as error:
             obstacles.append(str(error))
+            return False
+        if fine and is_coarse(ends, plan.setup, plan.draws):
+            obstacles.append("scenario.integration_step is too coarse for the stiffest unit")
             return False
         return True
 

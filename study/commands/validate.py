@@ -24,12 +24,12 @@ def validate(config: Config) -> Outcome:
     setup, trace, found = validate_log(config, config.validation, log)
     layout = setup.layout
     required = requirements_of(config, layout.metrics)
-    faulty, metrics = found["faulty"], found["metrics"]
+    faulty, metrics, told = found["faulty"], found["metrics"], config.validation
     evidence = Evidence(
         faulty,
         simulated=False,
         blind=found["blind"],
-        must_detect=bool(faulty) and "detection_delay" in metrics and "fault_rmse" not in metrics,
+        must_detect=told.onset is not None and told.size is None and "detection_delay" in metrics,
         share_watched=found["share_watched"],
     )
     onset = found["onset"] and found["onset"] - float(trace["time"][0])

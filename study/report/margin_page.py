@@ -32,8 +32,9 @@ def margin_page(summary: Summary) -> Page:
             f"{bound}. Units that pass all their runs: {interval(fresh['by_sample']['pass'])}."
         )
     if obstacle := scale.get("at_physical_limit"):
+        kind = "range that can be simulated" if "integration_step" in obstacle else "physical range"
         lines.append(
-            f"The physical range ends first, at {number(scale['searched_scale'])} ×, so the "
+            f"The {kind} ends first, at {number(scale['searched_scale'])} ×, so the "
             f"observer's own margin was not reached. Beyond it, {obstacle}."
         )
     elif scale["at_search_limit"]:
