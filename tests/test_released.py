@@ -8,6 +8,7 @@ import pytest
 from support import DATA, SHORT_STACK, traced
 
 import study
+from study.cli.jobs import collect_jobs
 from study.moved import MOVED
 from study.simulation.checks import check_run
 
@@ -84,3 +85,14 @@ class Metered(FuelCell):
     layout, values, _ = check_run(config)
     assert layout.metrics["air_flow_rmse"].unit == "g/s"
     assert values.nominal.keys() == layout.plant.parameters.keys()
+
+
+def test_a_users_config_is_not_hidden_by_one_of_its_name_that_we_added_later():
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/realistic.yaml").write_text("# @package _global_\nsweep: {samples: 7}\n")
+    (typed,) = collect_jobs("run", ["--config-dir", "mine", "+experiment=realistic"], pytest.fail)
+    for config in typed, study.configure("+experiment=realistic", config_dir="mine"):
+        assert (config.sweep.samples, config.truth.name) == (7, None)
+        assert config.label == "fuel_cell-paper-standard"
+        assert config.origin.folders == (Path("mine").resolve(),)
+    assert study.configure("+experiment=realistic").label == "fuel_cell-paper-standard-realistic"

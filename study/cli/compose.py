@@ -1,9 +1,11 @@
 """Composes a typed config with Hydra, for the command line and for Python alike."""
 
 import os
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, TypeAlias
 
 from hydra import compose, initialize_config_dir
@@ -23,7 +25,8 @@ from study.simulation.settings import PARTS
 Folder: TypeAlias = str | os.PathLike[str]
 
 CONF = shipped("conf")
-_SHIPPED_EXPERIMENTS = [path.stem for path in CONF.glob("experiment/*.yaml")]
+# Options that the first release did not have.
+_ADDED_LATER = ("experiment/*", "truth/*", "controller/*", "sensors/production.*", "plant/linear.*")
 
 
 def configure(
@@ -41,14 +44,30 @@ def configure(
     typed = [*overrides, *(f"{key}={_as_override(value)}" for key, value in keys.items())]
     arguments = [for_hydra(override) for override in typed]
     folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
-    arguments += search_path(folders or ())
+    arguments += search_path(folders := folders or ())
     with (
         short_errors(),
         _beside_any_other_hydra(),
-        initialize_config_dir(str(CONF), "study", "1.3"),
+        shipped_configs(folders) as conf,
+        initialize_config_dir(str(conf), "study", "1.3"),
     ):
         raw = compose("config", arguments, return_hydra_config=True)
         return to_config(raw, raw.hydra)
+
+
+@contextmanager
+def shipped_configs(folders: Sequence[Folder]) -> Iterator[Path]:
+    """Hydra prefers ours. So one that a user may have had first is taken out where they have it."""
+    added = (path.relative_to(CONF) for pattern in _ADDED_LATER for path in CONF.glob(pattern))
+    theirs = [path for path in added if any(Path(folder, path).is_file() for folder in folders)]
+    if not theirs:
+        yield CONF
+        return
+    with TemporaryDirectory() as scratch:
+        copy = Path(shutil.copytree(CONF, Path(scratch, "conf"), copy_function=shutil.copyfile))
+        for path in theirs:
+            (copy / path).unlink()
+        yield copy
 
 
 def search_path(folders: Sequence[Folder]) -> list[str]:
@@ -62,18 +81,20 @@ def search_path(folders: Sequence[Folder]) -> list[str]:
 def to_config(raw: DictConfig, hydra: Any) -> Config:
     own = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
     values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-    folders = [Path(s.path) for s in hydra.runtime.config_sources if s.schema == "file"]
+    sources = [source for source in hydra.runtime.config_sources if source.schema == "file"]
+    folders = [Path(source.path) for source in sources]
     for group in PARTS:
         _locate_own_file(values.get(group), group, folders)
     _locate_data(values, folders)
     choices = (hydra.runtime.choices.get(group) for group in ("plant", "observer", "sweep"))
     label = "-".join(Path(choice).name for choice in choices if choice)
-    if (experiment := hydra.runtime.choices.get("experiment")) in _SHIPPED_EXPERIMENTS:
+    experiment = hydra.runtime.choices.get("experiment")
+    if (folders[0] / "experiment" / f"{experiment}.yaml").is_file():
         label += f"-{experiment}"
     values.setdefault("label", label)
     values["origin"] = {
         "overrides": [override.removeprefix("++") for override in hydra.overrides.task],
-        "folders": [folder for folder in folders if folder != CONF],
+        "folders": [Path(source.path) for source in sources if source.provider != "main"],
     }
     return Config.parse(values)
 

@@ -17,7 +17,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from study.cli.compose import CONF, search_path, short_errors, to_config
+from study.cli.compose import search_path, shipped_configs, short_errors, to_config
 from study.cli.overrides import for_hydra, quote
 from study.commands.common.config import Config
 from study.errors import InputError
@@ -44,7 +44,7 @@ def collect_jobs(
 
     A launcher plugin takes each job to another process, and there `run_now` runs it.
     """
-    flags, typed = _separate(arguments)
+    flags, typed, folders = _separate(arguments)
     multirun = bool({"-m", "--multirun"} & set(flags))
     overrides = [for_hydra(override, multirun) for override in typed]
     with short_errors():
@@ -73,11 +73,11 @@ def collect_jobs(
         else:
             run_now(config)
 
-    with TemporaryDirectory() as scratch, short_errors():
+    with TemporaryDirectory() as scratch, shipped_configs(folders) as conf, short_errors():
         own_launcher = any(o.key_or_group.startswith("hydra/launcher") for o in parsed)
         housekeeping = [*_QUIET, *([] if own_launcher else [f"hydra.sweep.dir={quote(scratch)}"])]
         with _hydra_process([f"study {command}", *housekeeping, *overrides, *flags]):
-            hydra.main(str(CONF), "config", "1.3")(task)()
+            hydra.main(str(conf), "config", "1.3")(task)()
     if refusals:
         raise refusals[0]
     if multirun and len({job.out for job in jobs}) < len(jobs):
@@ -85,8 +85,8 @@ def collect_jobs(
     return jobs
 
 
-def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
-    """Flags and overrides. Hydra's parser lets users neither mix them nor repeat --config-dir."""
+def _separate(arguments: list[str]) -> tuple[list[str], list[str], list[str]]:
+    """Flags, overrides and folders. Hydra lets users neither mix them nor repeat --config-dir."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     parser.add_argument("--config-dir", "-cd", action="append", default=[])
     found, rest = parser.parse_known_args(arguments)
@@ -97,7 +97,7 @@ def _separate(arguments: list[str]) -> tuple[list[str], list[str]]:
         (flags if is_value or argument.startswith("-") else overrides).append(argument)
     if found.config_dir and {"-h", "--help"} & set(flags):
         flags += ["--config-dir", found.config_dir[0]]  # its help looks at no search path
-    return flags, overrides
+    return flags, overrides, found.config_dir
 
 
 def _job_name(overrides: list[str], swept: list[str]) -> str:
