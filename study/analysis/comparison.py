@@ -38,7 +38,7 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
         "their root seeds differ": first.sweep.root_seed != second.sweep.root_seed,
         "they have no run in common": not base["status"].size,
         "they have no fault in common": not with_a_fault(base)["status"].size
-        and any(with_a_fault(study)["status"].size for study in whole),
+        and all(with_a_fault(study)["status"].size for study in whole),
         "their requirements differ": first.metrics.requirements != second.metrics.requirements,
         "a case has other faults in each": any(
             first.sweep.cases[case] != second.sweep.cases[case]  # type: ignore[index]

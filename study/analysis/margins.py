@@ -33,7 +33,7 @@ def largest_scale(
 
     def holds(scale: float) -> bool:
         try:
-            plan = Plan(_scaled(settings, scale))
+            plan = Plan(scaled(settings, scale))
         except InputError:  # a draw from beyond ±3 σ is not physical
             return False
         tried[scale] = float(evaluate(plan)["passed"].mean())
@@ -71,7 +71,7 @@ def confirm_scale(
     rungs = {share * searched for share in _RUNGS} | ({1.0} if searched > 1 else set())
     for scale in sorted(rungs):
         try:
-            results = evaluate(Plan(_scaled(fresh, scale)))
+            results = evaluate(Plan(scaled(fresh, scale)))
         except InputError:
             if best is None:
                 raise
@@ -89,7 +89,7 @@ def pass_rate_bound(results: xr.Dataset, confidence: float) -> float:
     return lower_bound(float(shares.sum()), len(shares), confidence)
 
 
-def _scaled(settings: StudySettings, scale: float) -> StudySettings:
+def scaled(settings: StudySettings, scale: float) -> StudySettings:
     return settings.changed({"sweep.scale": settings.sweep.scale * scale})
 
 
@@ -99,7 +99,7 @@ def _widest_possible(settings: StudySettings, most: float) -> tuple[float, str |
     fine = not is_coarse(settings, usual.setup, usual.draws)
 
     def possible(scale: float) -> bool:
-        ends = _scaled(settings, scale).changed({"sweep.samples": 2})
+        ends = scaled(settings, scale).changed({"sweep.samples": 2})
         try:
             plan = Plan(ends, box_of(ends.sweep, usual.setup.knobs, 2))
         except InputError as error:

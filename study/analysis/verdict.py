@@ -99,10 +99,14 @@ def judge_study(
     return _decide(failures, doubts, caveats, basis, summary["step_check"])
 
 
-def judge_margin(scale: Summary, enough_samples: bool, caveats: Sequence[Caveat]) -> Verdict:
+def judge_margin(
+    scale: Summary, enough_samples: bool, blind: bool, caveats: Sequence[Caveat]
+) -> Verdict:
     """A pass says that the tolerances as they are set reach the wanted pass rate."""
     if not enough_samples:
         return _decide([], ["not enough samples"], caveats, [])
+    if blind:
+        return _decide([], [f"in some runs {_BLIND}, so they count as failed"], caveats, [])
     searched = scale["searched_scale"]
     failures = ["the tolerances that are set are too wide"] * (searched is None or searched < 1)
     shown = scale["scale"] is not None and scale["scale"] >= 1

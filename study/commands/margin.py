@@ -46,7 +46,8 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
         worst = _store_worst(folder / _WORST_UNIT, Plan(unit), pool, wanted.metric)
         fault = None if config.faults else smallest_fault(smaller, wanted, evaluator)
         summary = {
-            **judge_margin(scale, enough, plan.caveats)._asdict(),
+            **judge_margin(scale, enough, plan.has_blind_runs, plan.caveats)._asdict(),
+            "blind": plan.has_blind_runs,
             "wanted": wanted.plain(),
             "search_samples": smaller.sweep.samples,
             "samples_needed": needed,
@@ -74,8 +75,12 @@ def _confirmed(
     Too few units can confirm nothing. Then the search's own scale stands, as a rough guide.
     """
     confidence = config.statistics.confidence
-    rate = _wanted_rate(config) if enough else 0.0
-    scale, results = margins.confirm_scale(plan.settings, searched, rate, confidence, evaluator)
+    scale: float | None = searched
+    if enough:
+        rate = _wanted_rate(config)
+        scale, results = margins.confirm_scale(plan.settings, searched, rate, confidence, evaluator)
+    else:
+        results = evaluator(Plan(margins.scaled(margins.with_fresh_units(plan.settings), searched)))
     found = {
         "scale": scale,
         "confidence": confidence,

@@ -35,7 +35,7 @@ def validation_page(
         *diagnosis_lines(layout, found["diagnosis"]),
         _model(trace, found),
         *_starts(layout, found),
-        *found["basis"],
+        *[" ".join(found["basis"])] * bool(found["basis"]),
         *found["warnings"],
         *_some(found["notes"]),
     ]

@@ -55,6 +55,11 @@ def margin_page(summary: Summary) -> Page:
     if units_tried < needed:
         lines[:0] = ["What follows is a rough guide only.", verdict]
         verdict = f"{capital(NOT_ENOUGH)}: the search had {units_tried:,}, and needs {needed:,}."
+    elif summary.get("blind") or (
+        good is None and (scale["scale"] or 0) >= 1 and "reasons" in summary
+    ):
+        lines[:0] = ["What follows is a rough guide only.", verdict]
+        verdict = f"NOT CHECKED: {'; '.join(summary['reasons'])}."
     return Page(f"Margins: {subject_of(summary)}", verdict, good, lines, sections)
 
 
@@ -69,6 +74,8 @@ def _scale_verdict(found: Summary, goal: str) -> str:
     if found["scale"] == 0:
         return f"For {goal} to pass, units must be nominal: a thousandth of the tolerances fails."
     change = "must shrink to" if found["scale"] < 1 else "may be"
+    if found["scale"] < 1 <= found.get("searched_scale", 0):
+        change = "are confirmed only up to"
     limited = bool(found["at_search_limit"] or found.get("at_physical_limit"))
     factor = f"{'at least ' * limited}{number(found['scale'])}"
     return f"For {goal} to pass, the tolerances {change} {factor} × those set."

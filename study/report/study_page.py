@@ -54,7 +54,7 @@ def study_page(
         ]
     else:
         verdict = f"UNFINISHED: no simulated run has a result yet ({subject})."
-    lines += [*summary["basis"], *summary["warnings"]]
+    lines += [" ".join(summary["basis"]), *summary["warnings"]]
     return Page(f"Simulated study: {subject}", verdict, GOOD[summary["verdict"]], lines, sections)
 
 

@@ -38,7 +38,7 @@ def trace_page(
         f"One simulated run of {subject}.",
         headline(layout.metrics, metrics),
         *diagnosis_lines(layout, summary["diagnosis"]),
-        *summary["basis"],
+        " ".join(summary["basis"]),
         *summary["warnings"],
         *notes,
     ]

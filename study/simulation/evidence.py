@@ -67,17 +67,17 @@ def blind_runs(
 
 
 def check_windows(setup: Setup, requirements: Mapping[str, float]) -> None:
-    """Refuses a required error that would never be taken while its fault acts."""
+    """Refuses a required error that would rest on no sample."""
     faults = setup.layout.faults
     if faults.steady:
         return
-    true, scored = _course(setup, dict.fromkeys(faults.names, 1.0), {})
-    for group, members in faults.groups.items():
+    _, scored = _course(setup, dict.fromkeys(faults.names, 1.0), {})
+    for group, counts in scored.items():
         required = [name for error in _ERRORS if (name := f"{group}_{error}") in requirements]
-        if required and not any(true[name][scored[group]].any() for name in members):
+        if required and not counts.any():
             raise InputError(
-                f"{required[0]} would never be scored while the fault acts, as metrics.edge_time "
-                "or metrics.settling_time leaves out each pulse: shorten it, or lengthen the pulses"
+                f"{required[0]} would never be scored, as metrics.edge_time leaves out all the "
+                "time between the fault's edges: shorten it, or lengthen the pulses"
             )
 
 

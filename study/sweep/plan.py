@@ -13,7 +13,9 @@ from study.errors import InputError, unknown_name
 from study.simulation.cases import resolve_cases, sizes_in
 from study.simulation.caveats import Caveat, find_caveats
 from study.simulation.checks import check_magnitudes, check_onset, check_run
+from study.simulation.evidence import blind_runs
 from study.simulation.faults import check_sizes
+from study.simulation.metrics import requirements_of
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup
 from study.simulation.step_size import check_step
@@ -74,6 +76,16 @@ class Plan:
     @cached_property
     def caveats(self) -> list[Caveat]:
         return find_caveats(with_sweep_noise(self.settings), self.setup, self.draws)
+
+    @property
+    def has_blind_runs(self) -> bool:
+        """Among those of its first batch. No observer can pass them."""
+        layout, count = self.setup.layout, min(self.sweep.samples, BATCH_SAMPLES)
+        requirements, sizes = (
+            requirements_of(self.settings, layout.metrics),
+            fault_sizes(self.sweep, layout),
+        )
+        return bool(blind_runs(self.setup, requirements, sizes, self.draws, count).any())
 
     @property
     def attributes(self) -> dict[str, Any]:

@@ -144,6 +144,13 @@ def test_the_search_for_a_fault_goes_on_until_one_is_detected():
     )
 
 
+def test_margin_does_not_blame_the_observer_for_blind_runs():
+    ramp = "scenario.fault.kind=ramp", "scenario.fault.rise_time=20", "margin.thresholds=[1]"
+    assert study.margin(study.configure(*STEADY, *ramp)).text.startswith(
+        "NOT CHECKED: in some runs"
+    )
+
+
 def test_a_dispersed_threshold_does_not_override_the_search():
     dispersed = smallest("sweep.dispersions.alarm_threshold={distribution:uniform,low:45,high:55}")
     assert dispersed["threshold"] == smallest()["threshold"] > 0.5

@@ -23,11 +23,12 @@ def caveats(*overrides, **keys):
     return " ".join(caveat.text for caveat in Plan(study.configure(*overrides, **keys)).caveats)
 
 
-@pytest.mark.parametrize("pulses", [("period=1", "duty=0.1"), ("period=0.2",)])
-def test_pulses_that_the_edge_time_would_mask_are_refused(pulses):
-    shape = (f"scenario.fault.{key}" for key in ("kind=pulses", *pulses))
-    with pytest.raises(study.InputError, match="never be scored while the fault acts"):
-        Plan(study.configure("plant=drive", DEAD, *shape))
+def test_pulses_that_the_edge_time_masks_never_pass():
+    pulses = *SHORT_DRIVE, DEAD, "scenario.fault.kind=pulses", "sweep.samples=8"
+    summary = study.summarise(swept(*pulses, "scenario.fault.period=1", "scenario.fault.duty=0.1"))
+    assert (summary["verdict"], summary["unchecked_runs"]) == ("not_checked", 16)
+    with pytest.raises(study.InputError, match="would never be scored"):
+        Plan(study.configure(*pulses, "scenario.fault.period=0.2"))
 
 
 def test_an_error_from_no_samples_is_nan():

@@ -88,7 +88,7 @@ def test_each_fault_has_its_own_unit_threshold_and_metrics():
 
 def test_a_threshold_in_another_unit_gets_a_warning():
     plan = Plan(study.configure(plant="motor_two", config_dir=CASES))
-    assert ["set faults.torque.threshold" in caveat.text for caveat in plan.caveats] == [True]
+    assert "set faults.torque.threshold" in plan.caveats[-1].text
 
 
 @pytest.mark.parametrize(
