@@ -38,15 +38,13 @@ _EXP2 = _fit(lambda t: np.expm1(t * math.log(2)) / t, 7, -0.5, 0.5)
 def vector_power(base: jax.Array, exponent: jax.Array) -> jax.Array:
     """base ** exponent, to a relative error below 3e-10 × max(1, |exponent|).
 
-    That holds wherever the base and the result are normal positive numbers. A base of zero
-    gives what it does in NumPy. A negative one gives NaN, as does a result beyond float64.
+    That holds wherever the base and the result are normal positive numbers. A base of zero or
+    less gives NaN, and so does a result that float64 cannot hold.
     """
     base = jnp.asarray(base, dtype=jnp.float64)
     logarithm = exponent * _log2(base)
     valid = (base > 0.0) & (base < jnp.inf) & (abs(logarithm) < _EXPONENT_BIAS - 1)
-    of_zero = jnp.where(exponent > 0, 0.0, jnp.where(exponent == 0, 1.0, jnp.inf))
-    otherwise = jnp.where(base == 0.0, of_zero, jnp.nan)
-    return computed_once(jnp.where(valid, _exp2(logarithm), otherwise))
+    return computed_once(jnp.where(valid, _exp2(logarithm), jnp.nan))
 
 
 @partial(vector_power.defjvp, symbolic_zeros=True)
@@ -54,7 +52,7 @@ def _power_tangent(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Arra
     (base, exponent), (base_change, exponent_change) = primals, tangents
     result, slope = vector_power(base, exponent), 0.0
     if not isinstance(base_change, SymbolicZero):
-        slope += base_change * (exponent / jnp.where(base == 0.0, 1.0, base))  # flat at 0
+        slope += base_change * (exponent / base)
     if not isinstance(exponent_change, SymbolicZero):
         slope += exponent_change * _log(jnp.asarray(base, dtype=jnp.float64))
     return result, slope * result

@@ -30,6 +30,14 @@ def namespace(*values: Scalar) -> ModuleType:
 
 def power(base: Scalar, exponent: Scalar) -> Scalar:
     """base ** exponent for base ≥ 0, in a form that XLA can vectorise."""
+    if (xp := namespace(base, exponent)) is np:
+        return np.power(base, exponent)
+    of_zero = xp.where(exponent > 0, 0.0, xp.where(exponent == 0, 1.0, xp.inf))
+    return xp.where(base == 0, of_zero, positive_power(xp.where(base == 0, 1.0, base), exponent))
+
+
+def positive_power(base: Scalar, exponent: Scalar) -> Scalar:
+    """`power` for base > 0. Leaving out the case of 0 saves the stack's step several per cent."""
     if namespace(base, exponent) is np:
         return np.power(base, exponent)
     from study.numerics.power import vector_power

@@ -9,7 +9,8 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from study.errors import InputError
-from study.maths import Scalar, Vector, namespace, power
+from study.maths import Scalar, Vector, namespace
+from study.numerics.vectors import positive_power
 from study.plants.base import OperatingPoint, Plant
 from study.quantity import POSITIVE, Quantity
 
@@ -138,8 +139,8 @@ class FuelCell(Plant):
             c16=p["inlet_orifice"],
             c17=nozzle * (2 * gamma / (gamma - 1)) ** 0.5,
             c18=1 / gamma,
-            c19=power(throat, gamma / (gamma - 1)),
-            c20=nozzle * gamma**0.5 * power(throat, (gamma + 1) / (2 * (gamma - 1))),
+            c19=positive_power(throat, gamma / (gamma - 1)),
+            c20=nozzle * gamma**0.5 * positive_power(throat, (gamma + 1) / (2 * (gamma - 1))),
             A=p["volumetric_efficiency"] * swept_air,
             kappa=p["exhaust_molar_mass"],
             excess_ratio=p["oxygen_excess_ratio"],
@@ -216,7 +217,7 @@ def outflow_rate(c: Coefficients, cathode_pressure: Scalar) -> Scalar:
     """q = c3 ψ / (κ x1): the share of the cathode's gas that leaves each second."""
     xp = namespace(cathode_pressure, c.c11)
     ratio = c.c11 / cathode_pressure
-    expansion = power(ratio, c.c12)
+    expansion = positive_power(ratio, c.c12)
     flowing = expansion < 1
     # ratio^c18 = ratio / ratio^c12. The inner `where` keeps derivatives finite at no flow.
     subsonic = c.c17 * ratio / expansion * xp.sqrt(xp.where(flowing, 1 - expansion, 1.0))
@@ -226,4 +227,4 @@ def outflow_rate(c: Coefficients, cathode_pressure: Scalar) -> Scalar:
 
 def compression_heating(c: Coefficients, manifold_pressure: Scalar) -> Scalar:
     """h: the relative rise in temperature of air compressed without loss."""
-    return power(manifold_pressure / c.c11, c.c12) - 1
+    return positive_power(manifold_pressure / c.c11, c.c12) - 1

@@ -19,7 +19,7 @@ def test_the_power_keeps_its_error_bound(exponent):
 
 def test_the_power_at_the_edges():
     found = compiler.compiled(vector_power)(np.array([1, 0, -1, np.inf, np.nan, 1e300]), 2.0)
-    np.testing.assert_array_equal(found, [1, 0, *[np.nan] * 4])
+    np.testing.assert_array_equal(found, [1, *[np.nan] * 5])
 
 
 def test_the_power_has_the_right_derivatives():
