@@ -39,7 +39,7 @@ def observe(
         steady=False,
     )
     faulty = any(limits.present.values())
-    armed_from = float(np.ceil(record.start_up / dt - 1e-6))
+    armed_from = record.settled
     if faulty:
         lead = windows.armed_before_onset if windows.armed_from is None else 0.0
         armed_from = min(armed_from, max(limits.onset - lead, 0.0))

@@ -35,6 +35,11 @@ class Record(NamedTuple):
     longest_recovery: int
     notes: list[str]
 
+    @property
+    def settled(self) -> float:
+        """The step at which the start-up ends."""
+        return float(np.ceil(self.start_up / self.setup.layout.sample_time - 1e-6))
+
     def whole(self, names: Iterable[str]) -> np.ndarray:
         masks = [self.present[name] for name in names if name in self.present]
         return np.all([np.ones(len(self.time), dtype=bool), *masks], axis=0)

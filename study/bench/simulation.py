@@ -113,17 +113,26 @@ def plan_restarts(
 def reset_gain(setup: Setup, sensors: Sequence[str]) -> np.ndarray:
     """Moves the measured states onto the readings. In the canonical form z2 stays as it is."""
     layout, values, _ = setup
-    plant, gain = layout.plant, np.zeros((len(layout.plant.states), len(sensors)))
+    gain = np.zeros((len(layout.plant.states), len(sensors)))
     if layout.observer.canonical:
         used, (output_transform, _, to_state) = layout.view.sensors, layout.view.arrangement
         columns = np.array(to_state)[:, : len(used)] @ output_transform
     else:
-        causes = ((0.0,) * len(table) for table in (plant.inputs, plant.unknowns))
-        points = [OperatingPoint(values.model_state, *causes)] * 2
-        rows = linear_sensors(plant, plant.coefficients(values.nominal), sensors, points)
-        used, columns = tuple(rows), np.linalg.pinv(np.reshape([*rows.values()], (-1, len(gain))))
+        used, sensing = linear_sensing(setup, sensors, values.model_state)
+        columns = np.linalg.pinv(sensing)
     gain[:, [sensors.index(name) for name in used]] = columns
     return gain
+
+
+def linear_sensing(
+    setup: Setup, sensors: Sequence[str], state: Vector
+) -> tuple[tuple[str, ...], np.ndarray]:
+    """Those of the sensors that are linear in the model's state, and their rows of C."""
+    plant = setup.layout.plant
+    causes = ((0.0,) * len(table) for table in (plant.inputs, plant.unknowns))
+    points = [OperatingPoint(state, *causes)] * 2
+    rows = linear_sensors(plant, plant.coefficients(setup.values.nominal), sensors, points)
+    return tuple(rows), np.reshape([*rows.values()], (-1, len(plant.states)))
 
 
 def _steadying_gain(transition: np.ndarray, sensing: np.ndarray) -> np.ndarray:

@@ -26,11 +26,8 @@ class TrueFaults(NamedTuple):
 def with_truth(record: Record, wanted: ValidationSettings) -> tuple[Record, TrueFaults]:
     """The record gains the faults that it is told of, and loses the glitches in those it has."""
     layout, values, _ = record.setup
-    names, settled = (
-        layout.faults.names,
-        float(np.ceil(record.start_up / layout.sample_time - 1e-6)),
-    )
-    sizes, onsets = dict.fromkeys(names, 0.0), dict.fromkeys(names, settled)
+    names = layout.faults.names
+    sizes, onsets = dict.fromkeys(names, 0.0), dict.fromkeys(names, record.settled)
     if wanted.healthy or wanted.onset is not None:
         return _as_told(record, wanted, TrueFaults(sizes, onsets, True, True))
     if not all(name in record.signals for name in names):

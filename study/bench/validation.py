@@ -15,15 +15,15 @@ from study.bench.settings import ValidationSettings
 from study.bench.simulation import (
     Restarts,
     follow_inputs,
+    linear_sensing,
     model_parameters,
     responses,
 )
 from study.bench.truth import with_truth
-from study.canonical.sensing import linear_sensors
 from study.errors import unknown_name
 from study.maths import Vector
 from study.numerics.compiler import compiled
-from study.plants import OperatingPoint, Plant
+from study.plants import Plant
 from study.simulation.evidence import is_blind
 from study.simulation.metrics import requirements_of
 from study.simulation.setup import Layout, Setup
@@ -87,10 +87,7 @@ def _hidden_states(record: Record, given: Collection[str]) -> list[str]:
     """Those whose start is a guess, as no sensor gives it."""
     layout = record.setup.layout
     plant, sensors = layout.plant, responses(layout, record.signals)
-    c = plant.coefficients(record.setup.values.nominal)
-    causes = ((0.0,) * len(table) for table in (plant.inputs, plant.unknowns))
-    rows = linear_sensors(plant, c, sensors, [OperatingPoint(record.start, *causes)] * 2)
-    sensing = np.reshape([*rows.values()], (-1, len(plant.states)))
+    _, sensing = linear_sensing(record.setup, sensors, record.start)
     seen = np.diag(np.linalg.pinv(sensing) @ sensing) > 1 - 1e-9
     return [
         name for name, read in zip(plant.states, seen, strict=True) if not (read or name in given)
