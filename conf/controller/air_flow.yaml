@@ -3,6 +3,7 @@
 controller:
   name: air_flow
   feedback: [air_flow]
+  compensate: false # true adds the estimated leak to the demand
   gains:
     proportional: 2500.0 # A/(kg/s)
     integral: 12500.0 # A/kg
@@ -11,6 +12,12 @@ controller:
 
 sensors:
   air_flow: {}
+
+metrics:
+  watch:
+    excess_ratio: # that the stack counts as starved below 1.5 is an assumption
+      target: ${plant.parameters.oxygen_excess_ratio}
+      low: 1.5
 
 sweep:
   noise: {air_flow: 1.0e-4} # kg/s

@@ -3,4 +3,5 @@
 name: feed_forward
 feedback: []
 inputs: null
+compensate: false
 gains: null

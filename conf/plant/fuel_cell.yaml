@@ -37,6 +37,13 @@ plant:
     faraday_constant: 96485.0 # C/mol
     oxygen_excess_ratio: 2.0
   spare_sensors: [compressor_speed]
+  priors: # for observer=tracking; the rest of them are the sweep's
+    variations: # ± this share over the operating range
+      compressor_efficiency: 0.05
+      volumetric_efficiency: 0.08
+      motor_friction: 0.5
+      inlet_orifice: 0.15
+    varies_with: {compressor_speed: 3, manifold_pressure: 1} # the degree of a polynomial in each
   gains:
     self_calibrating:
       parameter_uncertainty: # what differs between units; the other parameters count as known

@@ -7,15 +7,18 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.runs import badness, detections, quantile, with_a_fault
+from study.simulation.faults import UNCLEAR
 from study.simulation.setup import Setup
 
 
 def diagnosis_of(setup: Setup, trace: xr.Dataset) -> dict[str, Any] | None:
     """Its size is the median estimate from then on, while that is over half the threshold."""
-    named = np.flatnonzero(trace["diagnosis"].values > 0)
+    faults, said = setup.layout.faults, trace["diagnosis"].values
+    named = np.flatnonzero((said > 0) & (said <= len(faults.names)))
     if not named.size:
-        return None
-    entry = setup.layout.faults.entries[int(trace["diagnosis"][named[0]]) - 1]
+        unclear = trace["time"].values[said > 0]
+        return {"fault": UNCLEAR, "time": float(unclear[0])} if unclear.size else None
+    entry = faults.entries[int(said[named[0]]) - 1]
     estimates = trace[f"{entry.name}_estimate"].values[named[0] :]
     high = estimates[abs(estimates) > setup.knobs[entry.threshold].value / 2]
     return {

@@ -1,5 +1,6 @@
 """The statements that a study supports. docs/analysis.md gives the methods."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -24,12 +25,14 @@ from study.analysis.verdict import judge_study
 from study.observers import OBSERVERS
 from study.simulation.caveats import Caveat
 from study.simulation.metrics import Status, judge, requirements_of
+from study.simulation.watch import kinds_of
 from study.sweep.layout import RUN_DIMENSIONS
 from study.sweep.results import caveats_of, settings_of, step_check_of
 from study.words import percent
 
 KEY_METRICS = ("fault_rmse", "fault_peak_error", "fault_convergence_time", "detection_delay")
 _WORST_RUNS = 10
+_WATCHED_SHARES = {"p01": 0.01, "median": 0.5, "p99": 0.99}
 
 
 def summarise(
@@ -43,19 +46,22 @@ def summarise(
     settings, done = settings_of(results), finished(results)
     requirements = requirements_of(settings, list(map(str, results)))
     flags = _flags(results, settings.observer.name)
+    watched = [f"{n}_{kind}" for n, w in settings.metrics.watch.items() for kind in kinds_of(w)]
+    describe = partial(_describe, levels=levels, watched=watched)
     summary: dict[str, Any] = {
         "simulated": True,
         "plant": settings.plant.name,
         "observer": settings.observer.name,
         "truth": settings.truth.name,
         "controller": settings.controller.name,
+        "sensors": list(settings.observer.sensors or settings.sensors),
         "planned_runs": results["status"].size,
         "missing_runs": results["status"].size - done["status"].size,
         "samples": done.sizes["sample"],
         "design": settings.sweep.design,
         "requirements": requirements,
         **levels.plain(),
-        **_describe(done, levels),
+        **describe(done),
         "status": {s.name.lower(): int((results["status"] == s).sum()) for s in Status},
         "failures": {
             name: int((badness(done, name) > limit).sum()) for name, limit in requirements.items()
@@ -64,7 +70,7 @@ def summarise(
         "step_check": step_check_of(results),
         "flags": {name: int((done[name] == 1).sum()) for name in flags},
         "by_magnitude": [
-            {"magnitude": float(size), **_describe(done.sel(magnitude=[size]), levels)}
+            {"magnitude": float(size), **describe(done.sel(magnitude=[size]))}
             for size in done["magnitude"].values
         ],
         "ranking": rank_causes(done),
@@ -74,7 +80,7 @@ def summarise(
         summary["by_case"] = [
             {
                 "case": case,
-                **_describe(done.sel(case=[case]), levels),
+                **describe(done.sel(case=[case])),
                 "faults": fault_errors(done, case, cases[case]),
             }
             for case in done["case"].values.tolist()
@@ -142,7 +148,7 @@ def percentile_bands(
     return stacked.assign_attrs(samples=history.sizes["sample"])
 
 
-def _describe(runs: xr.Dataset, levels: StatisticsSettings) -> dict[str, Any]:
+def _describe(runs: xr.Dataset, levels: StatisticsSettings, watched: list[str]) -> dict[str, Any]:
     def interval(events: xr.DataArray, together: Any) -> dict[str, float] | None:
         if not events.size:
             return None
@@ -163,6 +169,11 @@ def _describe(runs: xr.Dataset, levels: StatisticsSettings) -> dict[str, Any]:
             "tolerance_bound": bound._asdict(),
         }
 
+    def course(metric: str) -> dict[str, float]:
+        values = runs[metric].fillna(np.inf).values
+        return {key: quantile(values, share) for key, share in _WATCHED_SHARES.items()}
+
+    stated = runs["fault_coverage"].fillna(0) if "fault_coverage" in runs else np.zeros(0)
     events = {
         "pass": (runs["passed"] == 1, np.all),
         "detection": (detections(with_a_fault(runs)), np.all),
@@ -176,4 +187,6 @@ def _describe(runs: xr.Dataset, levels: StatisticsSettings) -> dict[str, Any]:
         },
         "by_sample": {name: interval(*event) for name, event in events.items()},
         "metrics": {metric: spread(metric) for metric in KEY_METRICS},
+        **({"watched": {metric: course(metric) for metric in watched}} if watched else {}),
+        **({"fault_coverage": float(stated.mean())} if stated.size else {}),
     }

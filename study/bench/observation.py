@@ -111,9 +111,12 @@ def _group_of(metric: str) -> str:
 def _alarms(setup: Setup, estimates: Mapping[str, np.ndarray], watched: np.ndarray) -> np.ndarray:
     """The sample at which each alarm is raised, again and again."""
     faults, hold, raised = setup.layout.faults, int(setup.values.windows.alarm_hold), []
+    unclear = estimates["unclear"] > 0 if faults.doubted else np.zeros_like(watched)
+    highs = [unclear]
     for alarm, members in faults.alarms.items():
         sizes = np.linalg.norm([estimates[f"{name}_estimate"] for name in members], axis=0)
-        threshold = setup.knobs[faults.entry(alarm).threshold].value
-        starts, stops = stretches((sizes > threshold) & watched)
+        highs.append((sizes > setup.knobs[faults.entry(alarm).threshold].value) & ~unclear)
+    for high in highs:
+        starts, stops = stretches(high & watched)
         raised.append(starts[stops - starts >= hold] + hold - 1)
     return np.unique(np.concatenate(raised))

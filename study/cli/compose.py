@@ -26,7 +26,14 @@ Folder: TypeAlias = str | os.PathLike[str]
 
 CONF = shipped("conf")
 # Options that the first release did not have.
-_ADDED_LATER = ("experiment/*", "truth/*", "controller/*", "sensors/production.*", "plant/linear.*")
+_ADDED_LATER = (
+    "experiment/*",
+    "truth/*",
+    "controller/*",
+    "sensors/production.*",
+    "plant/linear.*",
+    "observer/tracking.*",
+)
 
 
 def configure(

@@ -59,10 +59,14 @@ def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
         for key in ("plant", "scenario", "metrics", "validation", "calibration")
     }
     whole = config.plain()
-    values |= {key: whole[key] for key in ("truth", "controller", "faults")}
+    values |= {key: whole[key] for key in ("truth", "controller", "faults", "trust")}
     fitted = {name: fit["value"] for name, fit in found["parameters"].items()}
     values["plant"]["parameters"] |= fitted
-    values["plant"] |= {"gains": config.plant.gains, "spare_sensors": config.plant.spare_sensors}
+    values["plant"] |= {
+        "gains": config.plant.gains,
+        "spare_sensors": config.plant.spare_sensors,
+        "priors": config.plant.priors.plain(),
+    }
     values["validation"]["sensor_bias"] = {
         name: fit["value"] for name, fit in found["biases"].items()
     }

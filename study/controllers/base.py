@@ -35,6 +35,9 @@ class Controller:
 
     `defaults` has the gains that a config may leave out. `check(gains, feedback_count,
     input_count)` raises `InputError` before any run.
+
+    `compensation(model, estimates)` serves `controller.compensate`. From the observer's model and
+    its last estimates, by name, it gives what to add to the demand of some signals.
     """
 
     init: Callable[[Model, Gains, Feedback], Any]
@@ -42,6 +45,7 @@ class Controller:
     gains: Mapping[str, Quantity] = field(default_factory=dict)
     defaults: Gains = field(default_factory=dict)
     check: Callable[[Gains, int, int], None] = lambda gains, feedback_count, input_count: None
+    compensation: Callable[[Model, Mapping[str, Scalar]], Mapping[str, Scalar]] | None = None
 
 
 def no_state(model: Model, gains: Gains, first: Feedback) -> tuple:

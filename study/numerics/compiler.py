@@ -57,14 +57,17 @@ def as_one_kernel(loop: Callable, *arguments: Any) -> Any:
     if _RECENT_XLA or not _hinting.get():
         return loop(*arguments)
     traced, shapes = jax.make_jaxpr(loop, return_shape=True)(*arguments)
+    # XLA aborts the process if it finds that the kernel does not need one of its inputs. It would
+    # copy a constant in, so none is passed; and every other input is read.
+    varying = {i: x for i, x in enumerate(traced.consts) if isinstance(x, jax.core.Tracer)}
 
-    def reading_every_input(captured: list, given: list) -> tuple[list, Any]:
-        # XLA aborts the process if it finds that the kernel does not need one of its inputs.
-        inputs = [jnp.ravel(value) for value in (*captured, *given)]
+    def reading_every_input(varying: dict[int, Any], given: list) -> tuple[list, Any]:
+        inputs = [jnp.ravel(value) for value in (*varying.values(), *given)]
         read = sum(value[0].astype(float) for value in inputs if value.size)
+        captured = [varying.get(i, constant) for i, constant in enumerate(traced.consts)]
         return jax.core.eval_jaxpr(traced.jaxpr, captured, *given), read
 
-    results = jax.jit(reading_every_input)(traced.consts, jax.tree.leaves(arguments))
+    results = jax.jit(reading_every_input)(varying, jax.tree.leaves(arguments))
     results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
     return jax.tree.unflatten(jax.tree.structure(shapes), lax.optimization_barrier(results)[0])
 

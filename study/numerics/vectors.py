@@ -80,6 +80,12 @@ def advance(value: Vector, rate: Vector, duration: Scalar) -> Vector:
     return tuple(x + duration * slope for x, slope in zip(value, rate, strict=True))
 
 
+def follow(lagged: Scalar, before: Scalar, after: Scalar, lag: Scalar, dt: float) -> Scalar:
+    """One step of a first-order lag, exact for a signal that moves in a straight line."""
+    decay = namespace(lag).exp(-dt / lag)
+    return after + decay * (lagged - before) - (1 - decay) * lag / dt * (after - before)
+
+
 def dot(weights: Sequence[Scalar], vector: Vector) -> Scalar:
     """The inner product. Weights that are plain zeros and ones cost nothing."""
     terms = [

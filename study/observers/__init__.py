@@ -6,6 +6,7 @@ from study.observers.ekf import EKF
 from study.observers.implicit import IMPLICIT
 from study.observers.paper import PAPER
 from study.observers.self_calibrating import SELF_CALIBRATING, SPEED_AIDED
+from study.observers.tracking import TRACKING
 
 OBSERVERS: dict[str, Observer] = {
     "paper": PAPER,
@@ -13,6 +14,7 @@ OBSERVERS: dict[str, Observer] = {
     "ekf": EKF,
     "self_calibrating": SELF_CALIBRATING,
     "speed_aided": SPEED_AIDED,
+    "tracking": TRACKING,
 }
 
 

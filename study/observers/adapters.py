@@ -12,12 +12,17 @@ from study.maths import Vector
 from study.observers.base import Observer, Reading, StateEstimate
 from study.plants import OperatingPoint
 from study.plants.model import Model, View
+from study.priors import Brief
 
 
-def arrange(observer: Observer, offered: Model, points: Sequence[OperatingPoint]) -> View:
+def arrange(
+    observer: Observer, offered: Model, points: Sequence[OperatingPoint], brief: Brief
+) -> View:
     """What an observer takes of the sensors and the faults that it is offered."""
     if observer.canonical:
         return canonical_view(offered, points)
+    if observer.design:
+        return observer.design(offered, points, brief)
     if observer.arrange:
         return observer.arrange(offered, points)
     return View(offered.sensors, offered.faults)

@@ -12,6 +12,7 @@ from study.maths import Matrix, Scalar, Vector, namespace
 from study.numerics.vectors import once
 from study.plants import OperatingPoint
 from study.plants.model import Model, View
+from study.priors import Brief
 from study.quantity import Quantity
 
 
@@ -40,6 +41,10 @@ class StateEstimate(NamedTuple):
     unknown: Vector
     fault: Vector  # one for each of `model.faults`
     gain: Scalar = math.nan
+    # The rest is read from an observer that `doubts`.
+    deviations: Mapping[str, Scalar] = {}  # standard deviations, by the name of each estimate
+    unclear: Scalar = False  # there is a fault, but which is unclear
+    resting: Scalar = False  # it is outside the region where the model holds
 
 
 Step: TypeAlias = Callable[[Any, Gains, Any, Reading, float], tuple[Any, Any]]
@@ -91,7 +96,8 @@ class Observer:
     gives the observer's own `metrics` from its final state. `frozen` only speeds up a sweep:
     `step` alone is always right. `arrange(model, points)` lets an observer without the canonical
     form choose among the sensors and the faults. It gets plain numbers, once, with some points
-    at which the plant usually works.
+    at which the plant usually works. `design(model, points, brief)` does the same for one that
+    also takes `observer.priors` and `trust`. With `doubts`, its estimates say how sure they are.
     """
 
     init: Callable[[Any, Gains, Reading, Vector], Any]
@@ -105,6 +111,8 @@ class Observer:
     canonical: bool = True
     arrange: Callable[[Model, Sequence[OperatingPoint]], View] | None = None
     advice: Advice = field(default_factory=Advice)
+    design: Callable[[Model, Sequence[OperatingPoint], Brief], View] | None = None
+    doubts: bool = False
 
 
 def square_gain(gains: Gains, name: str, size: int) -> Matrix:

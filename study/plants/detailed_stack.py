@@ -78,8 +78,9 @@ class DetailedStack(Plant):
     def derive_signals(
         self, c: Coefficients, state: Vector, input: Vector, unknown: Vector
     ) -> Vector:
-        _, _, speed, manifold, _ = state
-        return (_air_flow(c, speed, manifold),)
+        cathode, _, speed, manifold, _ = state
+        drop = _laminar_drop(c.own, manifold - cathode)
+        return _air_flow(c, speed, manifold), fuel_cell.excess_ratio(c.stack, drop, *unknown)
 
     def in_range(self, c: Coefficients, state: Vector) -> Scalar:
         return _STACK.in_range(c.stack, state[:4])

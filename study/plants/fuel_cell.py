@@ -15,6 +15,7 @@ from study.plants.base import OperatingPoint, Plant
 from study.quantity import POSITIVE, Quantity
 
 BAR = ("bar", 1e-5)
+_LEAST_CURRENT = 1.0  # A; it keeps the excess ratio finite at no load
 
 
 def _positive(unit: str, long_name: str, shown_as: tuple[str, float] | None = None) -> Quantity:
@@ -107,7 +108,10 @@ class FuelCell(Plant):
     unknowns = MappingProxyType({"stack_current": Quantity("A", "stack current", None, -50, 5000)})
     faults = MappingProxyType({"fault": Quantity("kg/s", "leak", ("g/s", 1e3), -0.1, 0.1)})
     derived_signals = MappingProxyType(
-        {"air_flow": Quantity("kg/s", "air flow", ("g/s", 1e3), -0.1, 1)}
+        {
+            "air_flow": Quantity("kg/s", "air flow", ("g/s", 1e3), -0.1, 1),
+            "excess_ratio": Quantity("1", "oxygen excess ratio"),
+        }
     )
     load = _positive("A", "stack current")
     load_range = (100.0, 450.0)
@@ -186,7 +190,8 @@ class FuelCell(Plant):
     def derive_signals(
         self, c: Coefficients, state: Vector, input: Vector, unknown: Vector
     ) -> Vector:
-        return (c.A * state[2],)
+        cathode, _, speed, manifold = state
+        return c.A * speed, excess_ratio(c, manifold - cathode, *unknown)
 
     def in_range(self, c: Coefficients, state: Vector) -> Scalar:
         _, _, speed, _ = state
@@ -205,6 +210,11 @@ def leak_flow(c: Coefficients, size: Scalar, manifold_pressure: Scalar) -> Scala
         return size
     root = root_or_zero((manifold_pressure**2 - c.c11**2) * c.hole.scale)
     return size * (1 + c.hole.share * (root - 1))
+
+
+def excess_ratio(c: Coefficients, drop: Scalar, stack_current: Scalar) -> Scalar:
+    """The oxygen that enters the cathode over what the load consumes."""
+    return c.c1 * drop / (c.c4 * namespace(stack_current).maximum(stack_current, _LEAST_CURRENT))
 
 
 def root_or_zero(value: Scalar) -> Scalar:

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from study.plants import Plant, find_plant
 from study.plants.state_space import Matrices, linear_plant
+from study.priors import Priors
 from study.settings import Settings
 
 LINEAR = "linear"
@@ -17,7 +18,8 @@ class PlantSettings(Settings):
     matrices: Matrices | None = None
     gains: dict[str, Any] = Field(default_factory=dict, exclude=True)
     spare_sensors: tuple[str, ...] = Field((), exclude=True)
-    """These two only feed the observers' config files."""
+    priors: Priors = Field(default_factory=Priors, exclude=True)
+    """These three only feed the observers' config files."""
 
     def find(self) -> Plant:
         return linear_plant(self.matrices) if self.matrices else find_plant(self.name)

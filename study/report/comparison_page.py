@@ -12,10 +12,12 @@ from study.report import study_figures as figures
 from study.report.band_figures import band_pictures
 from study.report.canvas import bar_chart, picture
 from study.report.page import Page, Section, Table
-from study.report.study_page import Summary, bound, interval, median, units_of
+from study.report.study_page import Summary, bound, interval, median, plant_section, units_of
+from study.simulation.faults import NONE, UNCLEAR
 from study.words import Unit, chance, level, percent
 
 _SHOWN = ("fault_rmse", "fault_convergence_time")
+_LEAST_SHARE = 0.01
 _MOST_CURVES = 5  # in one figure
 
 
@@ -43,7 +45,13 @@ def comparison_page(
     verdict = (
         f"Best of {len(entries)} simulated studies: {best[0]}{tie}, with {percent(top)} passing."
     )
-    sections = [_side_by_side(started), _paired(entries[0], differences), _over_time(started)]
+    sections = [
+        _side_by_side(started),
+        *_named([entry for entry in started if "confusion" in entry.summary]),
+        *plant_section({_spaced(e.label): (e.summary, units_of(e.results)) for e in started}),
+        _paired(entries[0], differences),
+        _over_time(started),
+    ]
     return Page("Simulated studies compared", verdict, good, lines, sections)
 
 
@@ -89,6 +97,38 @@ def _side_by_side(entries: Sequence[Entry]) -> Section:
             curves = {entry.label: scores(finished(entry.results), metric) for entry in some}
             pictures.append(figures.distributions(curves, limit))
     return Section("Side by side", tables=[Table(header, rows)], pictures=pictures)
+
+
+def _named(entries: Sequence[Entry]) -> list[Section]:
+    """What each study makes of each case. Where their sensors differ, those head the columns."""
+    if not entries:
+        return []
+    sensors = [", ".join(entry.summary["sensors"]).replace("_", " ") for entry in entries]
+    distinct = len(set(sensors)) == len(sensors)
+    header = ["True case", *(sensors if distinct else (_spaced(e.label) for e in entries))]
+    cases = dict.fromkeys(case for entry in entries for case in entry.summary["confusion"])
+    rows = [[case, *(_taken_for(entry.summary, case) for entry in entries)] for case in cases]
+    text = (
+        "What was said first, in runs of each true case. Unclear means that a fault was detected, "
+        f"but not which. Shares below {level(_LEAST_SHARE)} are left out."
+    )
+    return [
+        Section("Which faults are detected, and which confused?", [text], [Table(header, rows)])
+    ]
+
+
+def _taken_for(summary: Summary, case: str) -> str:
+    if case not in summary["confusion"]:
+        return "–"
+    present = next(row["faults"] for row in summary["by_case"] if row["case"] == case)
+    words = {NONE: "missed" if present else "quiet", UNCLEAR: UNCLEAR}
+    words |= dict.fromkeys(present, "right") if len(present) == 1 else {n: n for n in present}
+    shares = sorted(summary["confusion"][case].items(), key=lambda said: -said[1])
+    return ", ".join(
+        f"{words.get(name, f'taken for {name}')} {percent(share)}"
+        for name, share in shares
+        if share >= _LEAST_SHARE
+    )
 
 
 def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:

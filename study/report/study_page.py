@@ -47,6 +47,7 @@ def study_page(
         sections[:0] = [
             _how_often(done, summary, units),
             *([_confusion(summary, units)] if "confusion" in summary else []),
+            *plant_section({"": (summary, units)}),
             _how_sure(summary, units),
             _over_time(results, history),
             _causes(done, summary, units),
@@ -118,6 +119,9 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
     )
     if "isolation_rate" in summary:
         lines.append(f"Faults that are named rightly: {percent(summary['isolation_rate'])}.")
+    if "fault_coverage" in summary:
+        within = percent(summary["fault_coverage"])
+        lines.append(f"The true fault is within two stated deviations {within} of the time.")
     causes = [units[name].name for name, size in ranking.items() if size >= _NOTABLE_SHARE][:3]
     if causes and failures:
         lines.append(f"The error follows most: {', '.join(causes)}.")
@@ -171,6 +175,29 @@ def _confusion(summary: Summary, units: Mapping[str, Unit]) -> Section:
     ]
     own = Table(["Case", "Fault", "Median RMS error", "Median convergence time"], errors)
     return Section("Which fault is named?", [text], [Table(header, rows), *[own] * bool(errors)])
+
+
+def plant_section(studies: Mapping[str, tuple[Summary, Mapping[str, Unit]]]) -> list[Section]:
+    """A table for each metric of a watched signal, with a column for each study by its label."""
+
+    def cell(row: Summary | None, metric: str, unit: Unit) -> str:
+        if row is None or metric not in row.get("watched", {}):
+            return "–"
+        low, middle, high = (unit.show(x, "none") for x in row["watched"][metric].values())
+        return f"{middle} ({low} to {high})"
+
+    groups = {label: rows_of(*study) for label, study in studies.items()}
+    names = dict.fromkeys(name for _, rows in groups.values() for name in rows)
+    units = {m: own[m] for summary, own in studies.values() for m in summary.get("watched", ())}
+    tables = [
+        Table(
+            [capital(unit.name), *(label or "Median (1 % to 99 %)" for label in studies)],
+            [[n, *(cell(rows.get(n), metric, unit) for _, rows in groups.values())] for n in names],
+        )
+        for metric, unit in units.items()
+    ]
+    text = "True signals, by fault: the median run, and the range without 1 % at each end."
+    return [Section("What does the plant go through?", [text], tables)] if tables else []
 
 
 def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.collections import FillBetweenPolyCollection
 
 from study.quantity import Quantity
 from study.report.canvas import BLACK, BLUE, RED, new_axes, picture, thinned
 from study.report.page import Page, Picture, Section, Table
+from study.simulation.faults import UNCLEAR
 from study.simulation.metrics import EVENTS, Status, requirements_of
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
@@ -64,6 +66,8 @@ def diagnosis_lines(layout: Layout, found: Mapping[str, Any] | None) -> list[str
         return []
     if found is None:
         return ["Diagnosis: no fault is named."]
+    if found["fault"] == UNCLEAR:
+        return [f"Diagnosis: a fault at {found['time']:.6g} s, but which is unclear."]
     size = Unit.of(layout.faults.entry(found["fault"]).quantity.attributes).show(found["size"])
     return [f"Diagnosis: {found['fault']}, of {size}, named at {found['time']:.6g} s."]
 
@@ -89,7 +93,7 @@ def metric_table(settings: RunSettings, layout: Layout, metrics: Mapping[str, fl
         elif name in ("passed", *EVENTS, *layout.observer.advice.flags) and value in (0, 1):
             shown = "yes" if value else "no"
         elif name == "diagnosis" and value is not None and value > 0:
-            shown = layout.faults.names[int(value) - 1]
+            shown = layout.faults.diagnoses[int(value)]
         elif name == "diagnosis":
             shown = "none"
         limit = unit.show(limits.get(name), "")
@@ -120,7 +124,7 @@ def signal_pictures(layout: Layout, trace: xr.Dataset, truth: str = "true") -> l
     names = (*plant.outputs, *plant.states, *layout.truth.states, *plant.unknowns, *plant.inputs)
     return [
         picture(overlay(trace, name, truth), f"{name} over time")
-        for name in dict.fromkeys((*names, *layout.sensors))
+        for name in dict.fromkeys((*names, *layout.sensors, *dict(layout.watched)))
         if name in trace or f"{name}_estimate" in trace
     ]
 
@@ -133,6 +137,7 @@ def overlay(trace: xr.Dataset, name: str, truth: str = "true") -> Axes:
     if estimate in trace:
         values = unit.factor * trace[estimate].values
         axes.plot(*thinned(time, values), color=RED, linewidth=1.4, label="estimate")
+        _shade_doubts(axes, trace, name, unit.factor)
     for suffix in ("demand", "applied"):
         if (key := f"{name}_{suffix}") in trace:
             axes.plot(
@@ -149,3 +154,21 @@ def overlay(trace: xr.Dataset, name: str, truth: str = "true") -> Axes:
         every = max(len(time) // 3000, 1)
         axes.plot(time[::every], values[::every], dashes, color=BLACK, linewidth=1, label=truth)
     return axes
+
+
+def _shade_doubts(axes: Axes, trace: xr.Dataset, name: str, factor: float) -> None:
+    """Two stated deviations about the estimate, and the times at which the observer rests."""
+    if (key := f"{name}_deviation") not in trace:
+        return
+    some = trace.isel(time=slice(None, None, max(trace.sizes["time"] // 3000, 1)))
+    time, middle, reach = some["time"], factor * some[f"{name}_estimate"], 2 * factor * some[key]
+    # The first doubts are far wider than the signal, and must not set the scale.
+    if reach.notnull().any():
+        band = FillBetweenPolyCollection("x", time, middle - reach, middle + reach)
+        band.set(color=RED, alpha=0.15, linewidth=0, label="± 2 stated deviations")
+        axes.add_collection(band, autolim=False)
+    if (some["resting"] > 0).any():
+        rests = FillBetweenPolyCollection("x", time, 0, 1, where=list(some["resting"].values > 0))
+        rests.set(color=BLACK, alpha=0.08, linewidth=0, label="at rest")
+        rests.set_transform(axes.get_xaxis_transform())
+        axes.add_collection(rests, autolim=False)

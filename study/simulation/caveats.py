@@ -43,6 +43,8 @@ def model_caveats(settings: RunSettings, setup: Setup, onset: float | None) -> l
             None if onset is None else setup.layout.observer.advice.warn(setup.values.gains, onset)
         )
         own = [Caveat(warning)] if warning else []
+        if settings.trust and not setup.layout.observer.design:
+            own.append(Caveat("This observer takes no notice of trust, so it never rests."))
         return [*own, *_gains(settings, setup), *_equilibrium(settings, setup), *_left_out(setup)]
 
 
@@ -73,6 +75,8 @@ def _stability(settings: RunSettings, setup: Setup) -> Iterator[Caveat]:
     if any(name not in setup.layout.sensors for name in control.feedback):
         yield Caveat("The loop runs through the observer, so its stability is not checked.")
         return
+    if setup.layout.compensates:
+        yield Caveat("The loop's stability is checked without the compensation.")
     rate = loop_growth(settings, setup)
     if rate * settings.scenario.duration > HARMLESS_GROWTH:
         remedy = "Change controller.gains" if control.feedback else "Give it a controller"

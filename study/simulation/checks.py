@@ -11,6 +11,8 @@ from study.observers import Observer, find_observer
 from study.plants import OperatingPoint, Plant
 from study.plants.contract import check_equations, check_match, check_tables
 from study.plants.jacobian import nudged
+from study.plants.model import Model
+from study.priors import SENSOR_ERRORS
 from study.quantity import Quantity
 from study.simulation.evidence import check_windows
 from study.simulation.faults import check_sizes, usual_sizes
@@ -21,6 +23,7 @@ from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, plants_of, prepare, wiring_of
 from study.simulation.stability import true_parameters, true_start
 from study.simulation.step_size import check_step
+from study.words import short_name
 
 
 def check_run(
@@ -48,6 +51,7 @@ def check_run(
         observer.check(settings.observer.gains, spare)
         _check_faults(settings, setup)
         _check_feedback(setup)
+        _check_compensation(settings, setup)
         _only("requirement", settings.metrics.requirements, layout.metrics.keys() - {"passed"})
         check_windows(setup, requirements_of(settings, layout.metrics))
         _check_influence(settings, setup)
@@ -91,6 +95,7 @@ def _check_plants(settings: RunSettings, plant: Plant, truth: Plant) -> None:
     _only("parameter in mismatch", settings.mismatch, truth.parameters)
     _only("sensor", settings.sensors, truth.signals.keys() - truth.faults.keys())
     _only("signal in metrics.signal_bands", settings.metrics.signal_bands, plant.signals)
+    _only("signal in metrics.watch", settings.metrics.watch, truth.signals.keys() - truth.faults)
 
 
 def _check_scenario(settings: RunSettings, plant: Plant, truth: Plant) -> None:
@@ -118,6 +123,17 @@ def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer:
         _only(f"observer.{name}", [str(choice)], observer.choices[name])
     keys = (*plant.parameters, *truth.signals, *plant.signals, *settings.faults)
     _check_gains("observer", settings.observer.gains, observer.gains, keys)
+    _only("signal in trust", settings.trust, {*plant.signals, *settings.sensors} - {*plant.faults})
+    if (priors := settings.observer.priors) and not observer.design:
+        raise InputError(f"observer {short_name(settings.observer.name)} takes no observer.priors")
+    errors = [f"{name}_{error}" for name in truth.signals for error in SENSOR_ERRORS]
+    for table, known in {
+        **dict.fromkeys(("tolerances", "drifts", "variations"), plant.parameters),
+        "offsets": (*plant.parameters, *errors),
+        "noise": truth.signals,
+        "varies_with": plant.states,
+    }.items():
+        _only(f"name in observer.priors.{table}", getattr(priors, table, ()), known)
 
 
 def _check_controller(settings: RunSettings, plant: Plant) -> None:
@@ -214,6 +230,25 @@ def _check_feedback(setup: Setup) -> None:
             f"{direct[0]} follows the command at once, so feeding it back makes an algebraic loop: "
             f"give its sensor a lag, with sensors.{direct[0]}.lag"
         )
+
+
+def _check_compensation(settings: RunSettings, setup: Setup) -> None:
+    layout, values, _ = setup
+    if not layout.compensates:
+        return
+    if not (compensation := layout.control.controller.compensation):
+        raise InputError(
+            f"controller.compensate: the controller {short_name(settings.controller.name)} cannot "
+            "make up for a fault; on the stack, controller=air_flow can"
+        )
+    model = Model(layout.plant, values.nominal, layout.view)
+    start = starting_point(
+        layout.plant, layout.plant.coefficients(values.nominal), settings.scenario
+    )
+    controlled = [name.removesuffix("_estimate") for name in layout.control.feedback]
+    estimates = model.signals(*start, (0.0,) * len(model.faults))
+    if idle := [name for name in compensation(model, estimates) if name not in controlled]:
+        raise InputError(f"controller.compensate needs {idle[0]} in controller.feedback")
 
 
 def _only(what: str, given: Iterable[str], known: Collection[str]) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from study.maths import Scalar, namespace, norm
-from study.simulation.faults import FaultTable
+from study.simulation.faults import UNCLEAR, FaultTable
 
 
 class Arming(NamedTuple):
@@ -21,7 +21,8 @@ class Detector(NamedTuple):
 
 
 def start(faults: FaultTable, arming: Arming) -> Detector:
-    return Detector(dict.fromkeys(faults.alarms, arming.since), 0.0)
+    alarms = (*faults.alarms, *[UNCLEAR] * faults.doubted)
+    return Detector(dict.fromkeys(alarms, arming.since), 0.0)
 
 
 def watch(
@@ -31,9 +32,16 @@ def watch(
     estimates: Mapping[str, Scalar],
     index: Scalar,
     armed: Scalar = True,
+    unclear: Scalar = False,
 ) -> Detector:
-    """Of several faults whose alarm rises at once, the one furthest over its threshold is named."""
+    """Of several faults whose alarm rises at once, the one furthest over its threshold is named.
+
+    While it is `unclear` which fault is there, that has an alarm of its own, and no other rises.
+    """
     xp, since = namespace(index), {}
+    if faults.doubted:
+        since[UNCLEAR] = stretch(detector.high_since[UNCLEAR], unclear & armed, index, arming.hold)
+        armed = ~unclear & armed
     for alarm, members in faults.alarms.items():
         high = norm(tuple(estimates[name] for name in members)) > arming.thresholds[alarm]
         high = high if armed is True else high & armed
@@ -43,7 +51,7 @@ def watch(
         return detector
     named, furthest = 0.0, 0.0
     for alarm, time in raised_at(detector, arming).items():
-        for name in faults.alarms[alarm]:
+        for name in faults.alarms.get(alarm, ()):
             excess = xp.where(time <= index, abs(estimates[name]) / arming.thresholds[name], 0.0)
             named = xp.where(excess > furthest, faults.names.index(name) + 1.0, named)
             furthest = xp.maximum(excess, furthest)
@@ -56,7 +64,10 @@ def raised_at(detector: Detector, arming: Arming) -> dict[str, Scalar]:
 
 
 def diagnosis(detector: Detector, faults: FaultTable, arming: Arming, index: Scalar) -> Scalar:
-    """The fault that is named by a step, counted from 1; or 0."""
+    """The fault that is named by a step, counted from 1 as in `faults.diagnoses`; or 0."""
+    if faults.doubted:
+        unnamed = (detector.named == 0) & (raised_at(detector, arming)[UNCLEAR] <= index)
+        return namespace(unnamed).where(unnamed, faults.diagnoses.index(UNCLEAR), detector.named)
     if faults.several:
         return detector.named
     (time,) = raised_at(detector, arming).values()

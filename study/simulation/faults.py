@@ -18,7 +18,7 @@ from study.simulation.shapes import fault_shape as fault_shape
 ONSET = "onset"
 ALARM_THRESHOLD = "alarm_threshold"
 MAIN = "fault"  # the prefix of the main faults' metrics
-HEALTHY, NONE = "healthy", "none"
+HEALTHY, NONE, UNCLEAR = "healthy", "none", "unclear"
 
 
 class Entry(NamedTuple):
@@ -40,6 +40,7 @@ class FaultTable(NamedTuple):
     entries: tuple[Entry, ...]
     main: tuple[str, ...]  # those that `fault_rmse` is about; they share a unit
     named: bool
+    doubted: bool = False  # the observer may say that it is unclear which of them is there
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -92,8 +93,12 @@ class FaultTable(NamedTuple):
     @property
     def flags(self) -> dict[str, Any]:
         """The attributes that say what each value of `diagnosis` stands for."""
-        meanings = (NONE, *self.names)
+        meanings = self.diagnoses
         return {"flag_values": list(range(len(meanings))), "flag_meanings": " ".join(meanings)}
+
+    @property
+    def diagnoses(self) -> tuple[str, ...]:
+        return NONE, *self.names, *[UNCLEAR] * self.doubted
 
     def rows(self, magnitudes: Any) -> np.ndarray:
         """The size of every fault at each magnitude, unless they are such rows already."""
@@ -184,7 +189,16 @@ def _site(name: str, fault: NamedFault, plant: Plant, truth: Plant) -> Site:
         raise unknown_name(f"{place} in faults.{name}", target, known)
     if place != "equation" and fault.effect != "stuck" and fault.size is None:
         raise InputError(f"faults.{name}.size is not set")
-    in_use = (*RESERVED, HEALTHY, NONE, "case", *plant.signals, *truth.signals, *truth.parameters)
+    in_use = (
+        *RESERVED,
+        HEALTHY,
+        NONE,
+        UNCLEAR,
+        "case",
+        *plant.signals,
+        *truth.signals,
+        *truth.parameters,
+    )
     if not name.isidentifier() or (name in in_use and (place, target) != ("equation", name)):
         raise InputError(f"a fault cannot be called '{name}': choose one word that is not in use")
     return Site(name, place, target, fault.effect)

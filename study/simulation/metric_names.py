@@ -5,6 +5,11 @@ from collections.abc import Mapping
 from study.quantity import Quantity
 from study.simulation.faults import MAIN, FaultTable
 
+DOUBT_METRICS = {
+    "fault_coverage": Quantity("1", "time within two stated deviations", ("%", 100.0)),
+    "resting_share": Quantity("1", "time at rest", ("%", 100.0)),
+}
+
 
 def describe_metrics(faults: FaultTable, estimated: Mapping[str, Quantity]) -> dict[str, Quantity]:
     """The unit and the long name of each metric."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from study.maths import Scalar, dot, namespace, norm
 from study.simulation.detector import stretch
-from study.simulation.faults import MAIN, FaultTable
+from study.simulation.faults import MAIN, UNCLEAR, FaultTable
 from study.simulation.settings import RunSettings
 
 NEED_A_FAULT = ("fault_convergence_time", "detection_delay")  # of no use in a healthy run
@@ -261,7 +261,7 @@ def score_alarms(
     def there(names: Iterable[str], time: Scalar) -> Scalar:
         return any_of(limits.present[n] & (time >= limits.fault_onsets[n]) for n in names)
 
-    first = reduce(xp.minimum, raised_at.values())
+    first = reduce(xp.minimum, (raised_at[alarm] for alarm in faults.alarms))
     raised, justified = first < steps, there(faults.names, first)
     right = raised & any_of(
         (named == i + 1) & there([n], first) for i, n in enumerate(faults.names)
@@ -271,6 +271,10 @@ def score_alarms(
         "detection_delay": xp.where(right, (first - limits.onset) * dt, xp.nan),
         "diagnosis": named,
     }
+    if faults.doubted:
+        time = raised_at[UNCLEAR]
+        found["false_alarm"] |= (time < steps) & ~there(faults.names, time)
+        found["detection_delay"] = xp.where(found["false_alarm"], xp.nan, found["detection_delay"])
     wrong, missed = [raised & justified & ~right], []
     for alarm, members in faults.alarms.items():
         time = raised_at[alarm]

@@ -10,11 +10,14 @@ import jax
 import jax.numpy as jnp
 
 from study.maths import Scalar, Vector
+from study.numerics.vectors import once
 from study.observers import Reading
 from study.observers.adapters import bind
 from study.plants.model import Model
-from study.simulation import detector, metrics
+from study.simulation import detector, doubts, metrics
 from study.simulation.detector import Arming, Detector
+from study.simulation.doubts import Doubts
+from study.simulation.faults import MAIN
 from study.simulation.knobs import gains_of
 from study.simulation.metrics import Limits, Status, Tally
 from study.simulation.setup import Layout, Values
@@ -25,6 +28,7 @@ class MonitorState(NamedTuple):
     gain: Scalar
     detector: Detector
     tally: Tally
+    doubts: Doubts | None  # from an observer that has them
 
 
 class Monitor:
@@ -49,8 +53,11 @@ class Monitor:
 
     def start(self, readings: Mapping[str, Scalar], commands: Mapping[str, Scalar]) -> MonitorState:
         observer = self.observer.init(self._reading(0.0, readings, commands), self.guess)
+        unsure = (
+            doubts.start(self.layout.plant, self.faults) if self.layout.observer.doubts else None
+        )
         alarms = detector.start(self.faults, self.arming)
-        return MonitorState(observer, 0.0, alarms, metrics.start(self.limits))
+        return MonitorState(observer, 0.0, alarms, metrics.start(self.limits), unsure)
 
     def observe(
         self,
@@ -68,9 +75,10 @@ class Monitor:
         )
         estimates = self._named(found.state, reading.input, found.unknown, found.fault)
         alarms = detector.watch(
-            state.detector, self.faults, self.arming, estimates, position, armed
+            state.detector, self.faults, self.arming, estimates, position, armed, found.unclear
         )
-        return MonitorState(observer, found.gain, alarms, state.tally), estimates
+        unsure = state.doubts and doubts.noted(state.doubts, found)
+        return MonitorState(observer, found.gain, alarms, state.tally, unsure), estimates
 
     def score(
         self,
@@ -86,6 +94,9 @@ class Monitor:
             tally = metrics.score(
                 tally, self.faults, self.limits, truth, estimates, position, scored
             )
+            if state.doubts:
+                unsure = doubts.score(state.doubts, self.faults, truth, estimates, scored[MAIN])
+                state = state._replace(doubts=unsure)
         return state._replace(tally=tally)
 
     def record(
@@ -94,10 +105,15 @@ class Monitor:
         """Its part of a trace."""
         named = detector.diagnosis(state.detector, self.faults, self.arming, position)
         kept = {f"{name}_estimate": value for name, value in estimates.items()}
+        kept |= doubts.record(state.doubts) if state.doubts else {}
         return kept | {"gain": state.gain, "diagnosis": named}
 
     def finish(
-        self, state: MonitorState, plant: Any = (), in_range: Scalar = True
+        self,
+        state: MonitorState,
+        plant: Any = (),
+        in_range: Scalar = True,
+        of_plant: Mapping[str, Scalar] | None = None,
     ) -> dict[str, Scalar]:
         """The metrics. They are NaN if anything here, or in `plant`, is not finite."""
         steps, dt = self.layout.steps, self.layout.sample_time
@@ -106,11 +122,15 @@ class Monitor:
         found = {
             **metrics.finish(state.tally, self.limits, steps, dt),
             **metrics.score_alarms(self.faults, self.limits, raised_at, named, steps, dt),
+            **(of_plant or {}),
             "final_gain": state.gain,
             **self.layout.observer.report(self.gains, state.observer),
         }
+        if state.doubts:
+            found |= doubts.finish(state.doubts, state.tally.errors[MAIN].steps, steps)
         leaves = jax.tree.leaves((plant, state.observer, state.tally))
         finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in leaves]).all()
+        finite = once(1.0 * finite) > 0
         status = jnp.where(in_range, Status.OK.value, Status.LEFT_RANGE.value)
         kept = found.keys() & self.layout.metrics.keys()
         return {

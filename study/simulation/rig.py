@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from study.controllers import Feedback
 from study.maths import Scalar, Vector, namespace
 from study.numerics.integrators import INTEGRATORS
-from study.numerics.vectors import once, repeat
+from study.numerics.vectors import follow, once, repeat
 from study.plants.faults import distort, with_faults
 from study.plants.model import Model, View
 from study.simulation import sensors
@@ -31,6 +31,12 @@ class Sample(NamedTuple):
     commands: dict[str, Scalar]
     signals: dict[str, Scalar]  # the true ones, faults included; an input as it is applied
     demands: dict[str, Scalar]
+    load: Scalar
+
+
+def surplus_of(signal: str) -> str:
+    """The key, among the estimates that are fed back, of what is added to a signal's demand."""
+    return f"{demand_of(signal)} surplus"
 
 
 class Rig:
@@ -109,7 +115,8 @@ class Rig:
             readings,
             {name: causes[name] for name in self.truth.inputs},
             self._signals(c, state.plant, causes, fault),
-            {demand: driven[demand] for demand in map(demand_of, control.feedback)},
+            dict(zip(map(demand_of, control.feedback), feedback.demand, strict=True)),
+            driven[LOAD],
         )
 
     def _driven(self, row: Scalar, index: Scalar) -> dict[str, Scalar]:
@@ -119,10 +126,15 @@ class Rig:
         self, index: Scalar, driven: Mapping[str, Scalar], known: Mapping[str, Scalar]
     ) -> Feedback:
         _, names, inputs = self.layout.control
+
+        def demand(name: str) -> Scalar:
+            asked = driven[demand_of(name)]
+            return asked + known[surplus_of(name)] if surplus_of(name) in known else asked
+
         return Feedback(
             time=index.astype(float) * self.dt,
             measured=tuple(known[name] for name in names),
-            demand=tuple(driven[demand_of(name)] for name in names),
+            demand=tuple(map(demand, names)),
             feed_forward=tuple(driven[name] for name in inputs),
             load=driven[LOAD],
         )
@@ -170,7 +182,7 @@ class Rig:
                 self.truth.name_signals(c, x, *held) if lagged else {} for x in (before, after)
             )
             return after, {
-                name: sensors.follow(value, old[name], new[name], self.knobs[f"{name}_lag"], h)
+                name: follow(value, old[name], new[name], self.knobs[f"{name}_lag"], h)
                 for name, value in lagged.items()
             }
 

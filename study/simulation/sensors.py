@@ -26,9 +26,3 @@ def read(
         xp = namespace(reading, quantum)
         reading = xp.where(quantum > 0, quantum * xp.round(reading / quantum), reading)
     return once(reading)
-
-
-def follow(lagged: Scalar, before: Scalar, after: Scalar, lag: Scalar, dt: float) -> Scalar:
-    """One step of a first-order lag, exact for a signal that moves in a straight line."""
-    decay = namespace(lag).exp(-dt / lag)
-    return after + decay * (lagged - before) - (1 - decay) * lag / dt * (after - before)

@@ -13,6 +13,7 @@ from pydantic import (
 
 from study.gains import Gain
 from study.plants.settings import PlantSettings, TruthSettings
+from study.priors import Bounds, Priors
 from study.settings import OneOrSeveral, Settings
 from study.simulation.scenario import Fault as Fault
 from study.simulation.scenario import NamedFault, Profile, Scenario
@@ -25,6 +26,7 @@ class ControllerSettings(Settings):
     name: str = "feed_forward"
     feedback: OneOrSeveral = ()  # sensors, or the observer's `<signal>_estimate`
     inputs: OneOrSeveral | None = None  # those that it commands; unless set, all
+    compensate: bool = False  # it makes up for the faults that the observer estimates
     gains: Annotated[dict[str, Gain], BeforeValidator(lambda gains: gains or {})] = Field(
         default_factory=dict
     )
@@ -40,6 +42,7 @@ class ObserverSettings(Settings):
     extra_sensors: tuple[str, ...] = ()
     sensors: OneOrSeveral | None = None  # unless set, all that it can use
     faults: OneOrSeveral | None = None  # those that it looks for; likewise
+    priors: Priors | None = None  # for an observer that is designed from data sheets
 
     @property
     def choices(self) -> dict[str, Any]:
@@ -76,6 +79,12 @@ class Alarm(Settings):
         return self
 
 
+class Watch(Bounds):
+    """Where a true signal should settle, and the bounds that it should keep within."""
+
+    target: float | None = None
+
+
 class MetricSettings(Settings):
     settling_time: NonNegativeFloat
     edge_time: NonNegativeFloat = 0.0
@@ -84,6 +93,7 @@ class MetricSettings(Settings):
     signal_band: Band
     signal_bands: dict[str, Band] = Field(default_factory=dict)
     alarm: Alarm
+    watch: dict[str, Watch] = Field(default_factory=dict)
     requirements: dict[str, float | None]
     """Metric → the largest absolute value that passes; null lifts a requirement."""
     allow_unstable: bool = False
@@ -99,6 +109,7 @@ class RunSettings(Settings):
     sensors: dict[str, Sensor]
     metrics: MetricSettings
     mismatch: dict[str, float] = Field(default_factory=dict)
+    trust: dict[str, Bounds] = Field(default_factory=dict)  # by signal: where the model holds
 
     @property
     def parts(self) -> dict[str, str]:
@@ -119,4 +130,7 @@ class RunSettings(Settings):
             raise ValueError("scenario.fault.magnitude is not set")
         for name in self.observer.extra_sensors:
             self.sensors.setdefault(name, Sensor())
+        if priors := self.observer.priors:
+            priors.fill(dict(self.plant.priors))
+            priors.fill({"noise": {n: s.noise for n, s in self.sensors.items() if s.noise}})
         return self

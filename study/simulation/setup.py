@@ -14,11 +14,13 @@ from study.observers.adapters import arrange
 from study.plants import OperatingPoint, Plant, find_truth
 from study.plants.faults import targets
 from study.plants.model import Model, View
+from study.priors import Brief, Priors
 from study.quantity import Quantity
+from study.simulation import watch
 from study.simulation.faults import FaultTable, fault_table
 from study.simulation.forcing import LOAD, Forcing, build_forcing, demand_of
 from study.simulation.knobs import Knob, gain_knobs, list_knobs
-from study.simulation.metric_names import describe_metrics
+from study.simulation.metric_names import DOUBT_METRICS, describe_metrics
 from study.simulation.metrics import Windows, windows_of
 from study.simulation.operation import starting_point, true_state, usual_points
 from study.simulation.settings import RunSettings
@@ -49,6 +51,8 @@ class Layout(NamedTuple):
     steps: int
     healthy_steps: int  # no run has a fault before this step
     frozen: bool = False  # from that step on, the observer's frozen step serves every run
+    watched: tuple[tuple[str, tuple[str, ...]], ...] = ()  # true signals, with their metrics' kinds
+    compensates: bool = False
 
     @property
     def estimated(self) -> tuple[str, ...]:
@@ -63,7 +67,11 @@ class Layout(NamedTuple):
     @property
     def metrics(self) -> dict[str, Quantity]:
         estimated = {name: self.plant.signals[name] for name in self.estimated}
-        return {**describe_metrics(self.faults, estimated), **self.observer.metrics}
+        doubts = DOUBT_METRICS if self.observer.doubts else {}
+        found = {**describe_metrics(self.faults, estimated), **doubts, **self.observer.metrics}
+        for name, kinds in self.watched:
+            found |= watch.describe(name, kinds, self.truth.signals[name])
+        return found
 
 
 class Values(NamedTuple):
@@ -77,6 +85,7 @@ class Values(NamedTuple):
     model_state: Vector  # the same start in the model's states; the observer's guess is off it
     forcing: Forcing
     windows: Windows
+    goals: Mapping[str, watch.Goal]
 
 
 class Setup(NamedTuple):
@@ -98,6 +107,7 @@ def prepare(
     (plant, truth), scenario = plants_of(settings), settings.scenario
     observer, control = find_observer(settings.observer.name), wiring_of(settings, plant)
     faults = fault_table(settings, plant, truth)
+    faults = faults._replace(doubted=observer.doubts and len(faults.alarms) > 1)
     controller_gains = {**control.controller.defaults, **settings.controller.gains}
     knobs = {
         **list_knobs(settings, plant, truth, faults),
@@ -111,7 +121,7 @@ def prepare(
     nominal |= settings.plant.parameters
     c = plant.coefficients(nominal)
     view, measured_inputs = _view(
-        settings, plant, nominal, faults, usual_points(plant, c, scenario)
+        settings, plant, nominal, faults, usual_points(plant, c, scenario), knobs
     )
     healthy_steps = min(
         scenario.steps_in((floors or {}).get(onset, 0) if onset in drawn else knobs[onset].value)
@@ -134,6 +144,8 @@ def prepare(
         steps=scenario.steps,
         healthy_steps=healthy_steps,
         frozen=_freezing_step(settings, observer, drawn) < healthy_steps,
+        watched=tuple((n, watch.kinds_of(w)) for n, w in settings.metrics.watch.items()),
+        compensates=settings.controller.compensate,
     )
     chosen = {
         name: observer.choices[name].index(choice)
@@ -151,6 +163,7 @@ def prepare(
         model_state=start,
         forcing=build_forcing(plant, c, scenario, layout.driven),
         windows=windows_of(settings, layout.estimated),
+        goals={name: watch.goal_of(wanted) for name, wanted in settings.metrics.watch.items()},
     )
     return Setup(layout, values, knobs)
 
@@ -167,6 +180,7 @@ def _view(
     nominal: Mapping[str, float],
     faults: FaultTable,
     points: Sequence[OperatingPoint],
+    knobs: Mapping[str, Knob],
 ) -> tuple[View, tuple[str, ...]]:
     """What the observer takes, and the inputs that it knows by their sensors."""
     wanted, observer = settings.observer, find_observer(settings.observer.name)
@@ -195,8 +209,10 @@ def _view(
     offered = View(tuple(name for name in sensors if name not in inputs), tuple(looked_for))
     if not offered.sensors:
         raise InputError("the observer has no sensor: name one under sensors")
+    thresholds = {entry.name: knobs[entry.threshold].value for entry in faults.entries}
+    brief = _brief(settings, inputs, thresholds)
     try:
-        return arrange(observer, Model(plant, nominal, offered), points), inputs
+        return arrange(observer, Model(plant, nominal, offered), points, brief), inputs
     except InputError as error:
         if not observer.canonical:
             raise
@@ -204,6 +220,24 @@ def _view(
             f"observer {short_name(wanted.name)} needs the paper's canonical form, but "
             f"{error}. observer=ekf needs no such form"
         ) from None
+
+
+def _brief(settings: RunSettings, inputs: tuple[str, ...], thresholds: dict[str, float]) -> Brief:
+    priors, metrics = settings.observer.priors or Priors(), settings.metrics
+    dt, sensors = settings.scenario.sample_time, settings.sensors.items()
+    return Brief(
+        priors=priors,
+        sample_time=dt,
+        response_time=priors.response_time
+        or metrics.settling_time
+        or metrics.convergence_hold
+        or dt,
+        lags={name: sensor.lag for name, sensor in sensors},
+        quanta={name: sensor.quantum for name, sensor in sensors},
+        measured_inputs=inputs,
+        thresholds=thresholds,
+        trust=settings.trust,
+    )
 
 
 def _chosen(what: str, wanted: Sequence[str] | None, known: list[str]) -> list[str]:

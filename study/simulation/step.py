@@ -7,8 +7,10 @@ import jax.numpy as jnp
 
 from study.maths import Scalar, Vector
 from study.numerics import noise
+from study.simulation import watch
+from study.simulation.faults import MAIN
 from study.simulation.monitor import Monitor, MonitorState
-from study.simulation.rig import Rig, RigState
+from study.simulation.rig import Rig, RigState, surplus_of
 from study.simulation.setup import Layout, Values
 from study.simulation.timeline import Timeline
 
@@ -17,6 +19,7 @@ class State(NamedTuple):
     rig: RigState
     monitor: MonitorState
     fed_back: dict[str, Scalar]  # the last sample's estimates, where the controller takes any
+    watched: watch.Watched | None
 
 
 class Run:
@@ -31,6 +34,7 @@ class Run:
         key: noise.Key,
     ) -> None:
         self.layout, self.faults, knobs = layout, layout.faults, {**values.knobs, **drawn}
+        self.goals = values.goals
         self.sizes = dict(zip(self.faults.names, sizes, strict=True))
         self.timeline = timeline = Timeline(layout, values.windows, knobs, self.sizes)
         keys = {name: noise.sensor_key(key, name) for name in layout.sensors}
@@ -42,7 +46,8 @@ class Run:
         rig = self.rig.start(first, fed_back)
         faults = self._faults_at(0.0, faulty=self.layout.healthy_steps == 0)
         _, sample = self.rig.step(rig, first, faults, fed_back)
-        return State(rig, self.monitor.start(sample.readings, sample.commands), fed_back)
+        monitor = self.monitor.start(sample.readings, sample.commands)
+        return State(rig, monitor, fed_back, watch.start(self.goals))
 
     def step(self, state: State, index: Scalar, faulty: bool) -> tuple[State, dict[str, Scalar]]:
         """The state at the next sample, and every signal at this one.
@@ -57,8 +62,17 @@ class Run:
         )
         scored = self.timeline.scored_at(position) if faulty else None
         monitor = self.monitor.score(monitor, position, estimates, sample.signals, scored)
+        watched = state.watched and watch.follow(
+            state.watched,
+            self.goals,
+            sample.signals,
+            sample.load,
+            position,
+            self.timeline.windows.settling,
+            scored[MAIN] if scored else False,
+        )
         actuators = [site.target for site in self.faults.sites if site.place == "actuator"]
-        return State(rig, monitor, self.fed_back(estimates)), {
+        return State(rig, monitor, self.fed_back(estimates), watched), {
             **sample.signals,
             **sample.commands,
             **sample.demands,
@@ -68,11 +82,16 @@ class Run:
         }
 
     def finish(self, state: State) -> dict[str, Scalar]:
-        return self.monitor.finish(state.monitor, state.rig.plant, state.rig.in_range)
+        own = watch.finish(state.watched, self.layout.sample_time) if state.watched else {}
+        return self.monitor.finish(state.monitor, state.rig.plant, state.rig.in_range, own)
 
     def fed_back(self, estimates: Mapping[str, Scalar]) -> dict[str, Scalar]:
-        wanted = self.layout.control.feedback
-        return {key: x for name, x in estimates.items() if (key := f"{name}_estimate") in wanted}
+        controller, wanted, _ = self.layout.control
+        taken = {key: x for name, x in estimates.items() if (key := f"{name}_estimate") in wanted}
+        if self.layout.compensates and controller.compensation:
+            surplus = controller.compensation(self.monitor.model, estimates)
+            taken |= {surplus_of(name): value for name, value in surplus.items()}
+        return taken
 
     def _faults_at(self, position: Scalar, faulty: bool) -> dict[str, Scalar]:
         return self.timeline.faults_at(position) if faulty else dict.fromkeys(self.sizes, 0.0)

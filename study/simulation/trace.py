@@ -65,8 +65,11 @@ def describe_signals(layout: Layout) -> dict[str, Quantity]:
         described[name] = signal
         for suffix in ("estimate", "reading", "demand"):
             described[f"{name}_{suffix}"] = signal.named(f"{signal.long_name} {suffix}")
+        described[f"{name}_deviation"] = signal.named(f"stated deviation of the {signal.long_name}")
         described[f"{name}_applied"] = signal.named(f"applied {signal.long_name}")
     return described | {
         "gain": Quantity("1", "adaptive gain L"),
+        "unclear": Quantity("1", "there is a fault, but which is unclear"),
+        "resting": Quantity("1", "the observer rests"),
         "diagnosis": Quantity("1", "fault that is named"),
     }

@@ -1,10 +1,12 @@
 """The config sections that describe a study."""
 
 import math
+from statistics import pstdev
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from study.priors import SENSOR_ERRORS
 from study.settings import Settings
 from study.simulation.cases import Cases
 from study.simulation.settings import RunSettings
@@ -44,6 +46,15 @@ class Dispersion(Settings):
         if self.low is not None and self.high is not None and self.low >= self.high:
             raise ValueError("low must be below high")
         return self
+
+    @property
+    def reach(self) -> float:
+        """The half-width of a uniform distribution that is about as wide."""
+        if self.values:
+            return math.sqrt(3) * pstdev(self.values)
+        deviation = self.std or (self.median or math.inf) * (self.sigma or 1.0)
+        bounded = math.inf if self.low is None or self.high is None else (self.high - self.low) / 2
+        return min(math.sqrt(3) * deviation, bounded)
 
 
 class SweepSettings(Settings):
@@ -117,4 +128,32 @@ class StudySettings(RunSettings):
             raise ValueError("sweep.cases and sweep.factors need named faults, under faults.<name>")
         if not self.faults and "magnitudes" not in self.sweep.model_fields_set:
             raise ValueError("sweep.magnitudes is not set")
+        return self
+
+    @model_validator(mode="after")
+    def _share_data_sheets(self) -> Self:
+        """Spelt out once, the priors stay as they are when a search changes the sweep."""
+        if (priors := self.observer.priors) is None:
+            return self
+        sweep, parameters = self.sweep, self.plant.parameters
+        errors = [f"{name}_{error}" for name in self.sensors for error in SENSOR_ERRORS]
+        drawn = sweep.dispersions.items()
+        tables = {
+            "tolerances": (
+                sweep.tolerances | {n: d.reach * d.relative for n, d in drawn},
+                parameters,
+            ),
+            "offsets": (
+                sweep.offsets | {n: d.reach * (not d.relative) for n, d in drawn},
+                (*parameters, *errors),
+            ),
+            "drifts": (sweep.drifts, parameters),
+            "noise": (sweep.noise, self.sensors),
+        }
+        priors.fill(
+            {
+                table: {name: size for name, size in given.items() if name in known}
+                for table, (given, known) in tables.items()
+            }
+        )
         return self

@@ -16,7 +16,9 @@ def validated(log, *overrides, **keys):
     return study.validate(study.configure(*overrides, log=log, out="validated", **keys))
 
 
-@pytest.mark.parametrize(("observer", "limit"), [("paper", 3.0), ("implicit", 2.4)])
+@pytest.mark.parametrize(
+    ("observer", "limit"), [("paper", 3.0), ("implicit", 2.4), ("tracking", 3.0)]
+)
 def test_real_pulses_are_reconstructed(observer, limit):
     path = outside_log("emps/DATA_EMPS_PULSES.mat")
     outcome = validated(path, "bench=emps", observer=observer)

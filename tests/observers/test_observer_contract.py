@@ -75,7 +75,9 @@ def test_reports_the_metrics_that_it_declares(case, nominal):
 
 @pytest.mark.parametrize("observer", OBSERVERS)
 def test_every_gain_has_an_effect(observer):
-    case = rig("plant=chain", f"observer={observer}", "+mismatch.drive=1.02")
+    shaped = ("observer.priors={variations:{drive:0.1},varies_with:{first:1}}",)
+    shaped *= observer == "tracking"
+    case = rig("plant=chain", f"observer={observer}", "+mismatch.drive=1.02", *shaped)
 
     def outcome(**gains):
         played = case.play(noisy=True, **gains)

@@ -68,7 +68,7 @@ class Frame:
 
     def expected(self, mean: Vector, input: Vector) -> Vector:
         """What `channels` would give for an estimate."""
-        state, unknown, fault, _ = self.estimate(mean)
+        state, unknown, fault, *_ = self.estimate(mean)
         return self.channels(Reading(0.0, self.model.measure(state, input, unknown, fault), input))
 
     def noises(self, gains: Gains) -> Vector:

@@ -1,0 +1,228 @@
+"""From data sheets to the filter's constants: what it learns, and how sure it starts.
+
+The filter's vector is (moving, terms, shapes). The *moving* entries are the plant's states and the
+lagged readings. A *term* is anything else that the equations take and that is not known exactly.
+A *shape* is one coefficient of the polynomial along which a parameter's term may vary.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import median
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from study.errors import InputError
+from study.plants import OperatingPoint
+from study.plants.jacobian import jacobian, nudged
+from study.plants.model import Model, View
+from study.priors import SENSOR_ERRORS, Bounds, Brief
+
+Kind = Literal["fault", "unknown", "parameter", "bias", "gain_error", "noise", "shape"]
+
+_UNIFORM = 1 / math.sqrt(3)  # the standard deviation of ±1
+_BLOCKS_A_RESPONSE = 150
+_DRIFT_RESPONSES = 10
+_FASTEST_TURN = 1.0  # |eigenvalue| × step; the midpoint rule is stable up to 2
+_MOST_SUBSTEPS = 1000
+_SLOW_WALK = 0.002  # of its tolerance in a drift time, so that no term is ever taken as settled
+_UNKNOWN_WALK = 1.2  # of its range in a response time
+_LEAST_NOISE = 1e-6  # of a signal's size, where no noise is given
+
+
+class Term(NamedTuple):
+    kind: Kind
+    name: str  # of the fault, θ, parameter or sensor
+    mean: float = 0.0
+    deviation: float = 0.0  # at the start
+    walk: float = 0.0  # per √s
+    variation: float = 0.0  # over the operating range
+    kept: float = 1.0  # from one block to the next
+
+
+class Axis(NamedTuple):
+    """A coordinate of the operating point, which runs from −1 to 1 over the usual range."""
+
+    state: int
+    centre: float
+    reach: float
+    degree: int
+
+
+class Design(NamedTuple):
+    compared: tuple[str, ...]  # the sensors whose readings are predicted
+    driving: tuple[str, ...]  # the inputs and θ that are taken from their readings
+    lags: tuple[tuple[str, float], ...]
+    terms: tuple[Term, ...]  # the faults come first
+    axes: tuple[Axis, ...]
+    sizes: tuple[float, ...]  # of the moving entries
+    noise: tuple[float, ...]  # of each compared sensor
+    thresholds: tuple[float, ...]  # of each fault
+    size_error: float  # the share by which the model may misjudge the size of a fault
+    trust: tuple[tuple[str, Bounds], ...]
+    sample_time: float
+    response_time: float
+    doublings: int
+    substeps: int
+
+    @property
+    def block(self) -> int:
+        """The readings between two updates."""
+        return 2**self.doublings
+
+    @property
+    def shaped(self) -> tuple[int, ...]:
+        """Which terms have shapes."""
+        return tuple(index for index, term in enumerate(self.terms) if term.variation)
+
+    @property
+    def learnt(self) -> tuple[Term, ...]:
+        """The terms and then their shapes, each of which is smaller by its degree."""
+        degrees = [degree for axis in self.axes for degree in range(1, axis.degree + 1)]
+        return *self.terms, *(
+            Term("shape", term.name, 0.0, term.variation / degree, 0.0, term.variation / degree)
+            for term in self.terms
+            if term.variation
+            for degree in degrees
+        )
+
+    def each(self, field: str) -> np.ndarray:
+        return np.array([getattr(term, field) for term in self.learnt])
+
+
+def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View:
+    plant, priors, dt = model.plant, brief.priors, brief.sample_time
+    suspects = {site.target for site in model.faults if site.place == "sensor"}
+    read = tuple(name for name in model.sensors if name in plant.unknowns and name not in suspects)
+    compared = tuple(name for name in model.sensors if name not in read)
+    if not compared:
+        raise InputError("observer tracking needs a sensor on something that the plant gives out")
+    lags = tuple((name, brief.lags[name]) for name in compared if brief.lags[name])
+    random = np.random.default_rng(0)
+    slopes = [_slopes(model, nudged(point, random)) for point in points]
+    thresholds = tuple(brief.thresholds[site.name] for site in model.faults)
+    sizes = _sizes(model, points, slopes, thresholds, brief.response_time)
+    noise = {
+        name: math.hypot(priors.noise.get(name, 0.0), _UNIFORM * brief.quanta[name] / 2)
+        for name in (*model.sensors, *brief.measured_inputs)
+    }
+    doublings = max(round(math.log2(brief.response_time / _BLOCKS_A_RESPONSE / dt)), 0)
+    driving = (*brief.measured_inputs, *read)
+    terms = (
+        *(Term("fault", site.name) for site in model.faults),
+        *_unknowns(model, points, read, brief),
+        *_parameters(model, brief),
+        *_sensor_errors((*compared, *driving), brief),
+        *(
+            Term("noise", n, deviation=noise[n] / 2 ** (doublings / 2), kept=0.0)
+            for n in driving
+            if noise[n]
+        ),
+    )
+    found = Design(
+        compared=compared,
+        driving=driving,
+        lags=lags,
+        terms=terms,
+        axes=tuple(_axes(model, points, brief, sizes)),
+        sizes=tuple(sizes[name] for name in (*plant.states, *dict(lags))),
+        noise=tuple(max(noise[name], _LEAST_NOISE * sizes[name]) for name in compared),
+        thresholds=thresholds,
+        size_error=_UNIFORM * median([*filter(None, priors.tolerances.values())] or [0.0]),
+        trust=tuple(brief.trust.items()),
+        sample_time=dt,
+        response_time=brief.response_time,
+        doublings=doublings,
+        substeps=_substeps([rates for rates, _ in slopes], dt),
+    )
+    if found.shaped and not found.axes:
+        raise InputError(
+            "observer.priors.variations needs the states that make the operating point, as in "
+            f"observer.priors.varies_with.{next(iter(plant.states))}=3"
+        )
+    return View(model.sensors, model.faults, found)
+
+
+def _unknowns(
+    model: Model, points: Sequence[OperatingPoint], read: Sequence[str], brief: Brief
+) -> Iterator[Term]:
+    """A θ with no sensor may cross its whole range in a response time."""
+    for index, name in enumerate(model.plant.unknowns):
+        if name not in read:
+            values = [point.unknown[index] for point in points]
+            middle = float(np.mean(values))
+            reach = float(np.ptp(values)) or 0.3 * abs(middle) or 1.0
+            walk = _UNKNOWN_WALK * reach / math.sqrt(brief.response_time)
+            yield Term("unknown", name, middle, reach, walk)
+
+
+def _parameters(model: Model, brief: Brief) -> Iterator[Term]:
+    priors = brief.priors
+    drift_time = priors.drift_time or _DRIFT_RESPONSES * brief.response_time
+    for name, value in model.parameters.items():
+        spread = abs(value) * priors.tolerances.get(name, 0.0) + priors.offsets.get(name, 0.0)
+        drift, variation = (
+            abs(value) * t.get(name, 0.0) for t in (priors.drifts, priors.variations)
+        )
+        if spread or drift or variation:
+            deviation = _UNIFORM * math.hypot(spread, variation)
+            walk = math.hypot(drift, _SLOW_WALK * spread) / math.sqrt(drift_time)
+            yield Term("parameter", name, 0.0, deviation, walk, _UNIFORM * variation)
+
+
+def _sensor_errors(sensors: Sequence[str], brief: Brief) -> Iterator[Term]:
+    for name in sensors:
+        for error in SENSOR_ERRORS:
+            if spread := brief.priors.offsets.get(f"{name}_{error}"):
+                yield Term(error, name, deviation=_UNIFORM * spread)
+
+
+def _axes(
+    model: Model, points: Sequence[OperatingPoint], brief: Brief, sizes: dict[str, float]
+) -> Iterator[Axis]:
+    for index, name in enumerate(model.plant.states):
+        if degree := brief.priors.varies_with.get(name):
+            values = [point.state[index] for point in points]
+            low, high = float(min(values)), float(max(values))
+            yield Axis(index, (low + high) / 2, (high - low) / 2 or sizes[name], degree)
+
+
+def _slopes(model: Model, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray]:
+    """∂x'/∂x and ∂x'/∂f."""
+    state, causes, healthy = np.array(point.state), point[1:], np.zeros(len(model.faults))
+    with np.errstate(all="ignore"):
+        rates = jacobian(
+            lambda x: np.array(model.derivative(tuple(x), *causes, tuple(healthy))), state
+        )
+        effects = jacobian(lambda f: np.array(model.derivative(*point, tuple(f))), healthy)
+    return np.nan_to_num(rates), np.nan_to_num(effects)
+
+
+def _sizes(
+    model: Model,
+    points: Sequence[OperatingPoint],
+    slopes: Sequence[tuple[np.ndarray, np.ndarray]],
+    thresholds: Sequence[float],
+    time: float,
+) -> dict[str, float]:
+    """How large each signal gets. One that is 0 at every usual point is sized by the faults."""
+    healthy, (rates, effects) = (0.0,) * len(thresholds), slopes[len(slopes) // 2]
+    settling = np.linalg.pinv(np.eye(len(rates)) / time - rates)
+    moved = np.abs(settling @ effects) @ thresholds
+    pushed = [point._replace(state=tuple(np.abs(point.state) + moved)) for point in points]
+    with np.errstate(all="ignore"):
+        usual, beyond = ([model.signals(*p, healthy) for p in some] for some in (points, pushed))
+    return {
+        name: float(np.nanmax([abs(signals[name]) for signals in (*usual, *beyond)])) or 1.0
+        for name in usual[0]
+    }
+
+
+def _substeps(rates: Sequence[np.ndarray], dt: float) -> int:
+    fastest = max(float(np.abs(np.linalg.eigvals(matrix)).max()) for matrix in rates)
+    if fastest * dt / _FASTEST_TURN > _MOST_SUBSTEPS:
+        raise InputError(
+            f"the model has a mode at {fastest:.3g} 1/s, too fast for observer tracking to follow "
+            f"between readings {dt:g} s apart: leave that mode out of the model"
+        )
+    return max(math.ceil(fastest * dt / _FASTEST_TURN), 1)

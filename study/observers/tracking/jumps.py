@@ -1,0 +1,139 @@
+"""Which fault has just jumped, and how far: a likelihood test that runs beside the filter.
+
+The filter assumes that no fault jumps. For each fault, a *candidate* says how the filter's error
+would look by now, had that fault jumped by one usual size at the likeliest moment (Willsky and
+Jones, 1976). The innovations then weigh every hypothesis in closed form: no jump, one fault, or
+two. Sizes here are in usual sizes, so each has the prior N(0, 1).
+"""
+
+from itertools import combinations
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from study.gains import Gains
+from study.maths import Scalar
+from study.numerics.vectors import once
+from study.observers.tracking.algebra import largest, outer_sum, product, total
+from study.observers.tracking.design import Design
+
+_USUAL_SIZE = 3.0  # of a jump, in alarm thresholds
+_FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3, 30  # before a jump is dropped, and before it is final
+_SURELY = 0.99
+
+
+class Candidates(NamedTuple):
+    moving: Array  # these two are the error μ, with a row for each fault
+    learnt: Array
+    score: Array  # d = Σ Gᵀ S⁻¹ ν, where G = H μ
+    information: Array  # C = Σ Gᵀ S⁻¹ G
+
+
+class Verdict(NamedTuple):
+    """The jumps' mean and covariance over all hypotheses, each by its probability."""
+
+    size: Array
+    covariance: Array
+
+
+class Search(NamedTuple):
+    candidates: Candidates
+    verdict: Verdict  # 0 unless a jump is being weighed
+    age: Scalar  # of that jump, in blocks
+    matters: Scalar  # the last jump is large enough for an alarm
+
+
+def usual_sizes(design: Design, gains: Gains) -> Array:
+    return gains["prior_scale"] * _USUAL_SIZE * np.array(design.thresholds)
+
+
+def start(design: Design, gains: Gains) -> Search:
+    count = len(design.thresholds)
+    row, square = jnp.zeros(count), jnp.zeros((count, count))
+    learnt = usual_sizes(design, gains)[:, None] * np.eye(count, len(design.learnt))
+    candidates = Candidates(jnp.zeros((count, len(design.sizes))), learnt, row, square)
+    return Search(candidates, Verdict(row, square), jnp.zeros(()), jnp.zeros((), bool))
+
+
+def look(
+    surprise: Scalar, search: Search, miss: Array, by_old: Array, by_new: Array, learning: Scalar
+) -> tuple[Array, Scalar]:
+    """Which candidates give way to a new one that fits better, and whether a jump is found."""
+    old, free = search.candidates, search.age == 0
+    known = total(old.information * np.eye(len(old.score)))
+    going_on = _evidence(old.score + total(by_old * miss), known + total(by_old**2))
+    new = _evidence(total(by_new * miss), total(by_new**2))
+    restart = once(1.0 * (free & ((new > going_on) | ~learning))) > 0
+    return restart, learning & free & (largest(jnp.maximum(new, going_on)) > surprise)
+
+
+def _evidence(score: Array, information: Array) -> Array:
+    """The log of the Bayes factor of each single fault against none."""
+    return (score**2 / (1 + information) - jnp.log1p(information)) / 2
+
+
+def restarted(candidates: Candidates, fresh: Candidates, which: Array) -> Candidates:
+    return Candidates(
+        jnp.where(which[:, None], fresh.moving, candidates.moving),
+        jnp.where(which[:, None], fresh.learnt, candidates.learnt),
+        jnp.where(which, 0.0, candidates.score),
+        jnp.where(which[:, None] | which[None], 0.0, candidates.information),
+    )
+
+
+def judge(
+    design: Design,
+    gains: Gains,
+    surprise: Scalar,
+    before: Search,
+    candidates: Candidates,
+    counts: Scalar,
+) -> tuple[Search, Scalar]:
+    """The search after a block, and whether its verdict is final. `counts` if the block did."""
+    verdict, none = weigh(candidates.score, candidates.information, surprise)
+    age = jnp.where((before.age >= _FEWEST_BLOCKS) & (none > 0.5), 0.0, before.age + counts)
+    verdict = Verdict(*(once(jnp.where(age > 0, part, 0.0)) for part in verdict))
+    alarms = abs(verdict.size) * usual_sizes(design, gains) / np.array(design.thresholds)
+    matters = jnp.where(age > 0, (total(alarms) > 1) & (1 - none > _SURELY), before.matters)
+    return Search(candidates, verdict, age, matters), age > _WEIGHED_BLOCKS
+
+
+def open_variance(search: Search, terms: int) -> Array:
+    """What the jump being weighed adds, for the moving entries and the first terms."""
+    errors = jnp.concatenate(
+        [search.candidates.moving, search.candidates.learnt[:, :terms]], axis=1
+    )
+    return total(product(search.verdict.covariance, errors) * errors)
+
+
+def weigh(score: Array, information: Array, surprise: Scalar) -> tuple[Verdict, Scalar]:
+    """With the probability that nothing jumped. Each jump has the prior odds exp(−surprise)."""
+    count = len(score)
+    # A single fault is a pair whose second member has no effect.
+    pairs = [*((j, count) for j in range(count)), *combinations(range(count), 2)]
+    first, second = np.array(pairs).T
+    score = jnp.append(score, 0.0)
+    precision = jnp.pad(information, (0, 1)) + np.eye(count + 1)
+    a, b, c = (once(precision[i]) for i in ((first, first), (first, second), (second, second)))
+    determinant, scores = a * c - b * b, (once(score[first]), once(score[second]))
+    one = (c * scores[0] - b * scores[1]) / determinant
+    other = (a * scores[1] - b * scores[0]) / determinant
+    fit = one * scores[0] + other * scores[1] - jnp.log(determinant)
+    log_odds = jnp.append(fit / 2 - surprise * (1 + (second < count)), 0.0)
+    odds = jnp.exp(log_odds - largest(log_odds))
+    chances = odds / total(odds)
+    chance, none = chances[:-1], chances[-1]
+
+    left, right = np.eye(count + 1)[first, :count], np.eye(count + 1)[second, :count]
+    sizes = once(one[:, None] * left + other[:, None] * right)
+    mean = once(total(chance[:, None] * sizes))
+    apart, share = sizes - mean[None], chance / determinant
+    between = outer_sum(chance[:, None] * apart, apart) + none * mean[:, None] * mean[None]
+    variances = total((share * c)[:, None] * left + (share * a)[:, None] * right)
+    pair_of = np.zeros((count + 1, count + 1), int)
+    pair_of[first, second] = pair_of[second, first] = range(len(pairs))
+    crossed = -(share * b)[pair_of[:count, :count]]
+    within = jnp.where(np.eye(count, dtype=bool), variances[None], crossed)
+    return Verdict(mean, between + within), none

@@ -1,0 +1,102 @@
+"""What the filter carries from one block of readings to the next, and what it makes known."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from study.gains import Gains
+from study.maths import Scalar, Vector
+from study.observers.tracking import jumps
+from study.observers.tracking.design import Design
+from study.observers.tracking.linear import basis_at, position, terms_at
+
+_FIRST_DOUBT = 0.3  # of a state's size
+_SURE = 3.0  # standard deviations
+
+
+class Block(NamedTuple):
+    """Sums over the readings of one block."""
+
+    moving: Vector
+    given: Vector
+    misses: Vector  # reading − prediction
+    roughness: Vector  # squared changes of the misses
+    outside: Scalar  # readings outside the trusted region
+
+
+class Covariance(NamedTuple):
+    moving: Array
+    crossed: Array  # a row for each moving entry
+    learnt: Array
+
+
+class Wander(NamedTuple):
+    anchor: Array  # the operating point, up to its jitter
+    recent: Scalar  # how far that has travelled of late
+
+
+class Misfit(NamedTuple):
+    """How much worse than told the model has proved, for each moving entry."""
+
+    steady: Array  # a variance in each block
+    transient: Array  # a factor on the variance that its movement brings
+
+
+class Memory(NamedTuple):
+    moving: Array  # these two at the block's start, with the jumps that are applied
+    learnt: Array
+    covariance: Covariance  # without those jumps
+    search: jumps.Search
+    basis: Array  # of the shapes, in this block
+    wander: Wander
+    misfit: Misfit
+    noise: Array  # the variance of each compared sensor
+    blocks: Scalar
+
+
+class Belief(NamedTuple):
+    """What the readings of the next block are predicted from, and what is reported meanwhile."""
+
+    moving: Vector
+    terms: Vector
+    deviations: Vector  # of the moving entries, the faults, and each θ with no sensor
+    unclear: Scalar
+    resting: Scalar
+
+
+def start(design: Design, gains: Gains, moving: Vector) -> tuple[Memory, Belief]:
+    scale, point = gains["prior_scale"], position(design, jnp.array(moving))
+    variances = (
+        (_FIRST_DOUBT * np.array(design.sizes)) ** 2,
+        (scale * design.each("deviation")) ** 2,
+    )
+    crossed = jnp.zeros(tuple(map(len, variances)))
+    memory = Memory(
+        moving=jnp.array(moving),
+        learnt=jnp.array(design.each("mean")),
+        covariance=Covariance(jnp.diag(variances[0]), crossed, jnp.diag(variances[1])),
+        search=jumps.start(design, gains),
+        basis=basis_at(design, point),
+        wander=Wander(point, jnp.zeros(())),
+        misfit=Misfit(jnp.zeros(len(moving)), jnp.ones(len(moving))),
+        noise=(scale * np.array(design.noise)) ** 2,
+        blocks=jnp.zeros(()),
+    )
+    return memory, belief_of(design, gains, memory, jnp.zeros((), bool))
+
+
+def belief_of(design: Design, gains: Gains, memory: Memory, resting: Scalar) -> Belief:
+    search, count = memory.search, len(design.thresholds)
+    told = sum(term.kind in ("fault", "unknown") for term in design.terms)
+    parts = (memory.covariance.moving, len(design.sizes)), (memory.covariance.learnt, told)
+    variance = jnp.array([part[i, i] for part, length in parts for i in range(length)])
+    variance += jumps.open_variance(search, told)
+    size, faults = abs(memory.learnt[:count]), slice(len(design.sizes), len(design.sizes) + count)
+    misjudged = (gains["prior_scale"] * design.size_error * size) ** 2
+    deviations = jnp.sqrt(jnp.maximum(variance.at[faults].add(misjudged), 0.0))
+    high, sure = size > np.array(design.thresholds), size > _SURE * deviations[faults]
+    unclear = (high & ~sure).any() | (search.matters & ~sure.any())
+    terms = terms_at(design, memory.learnt, memory.basis)
+    return Belief(tuple(memory.moving), terms, tuple(deviations), unclear, resting)

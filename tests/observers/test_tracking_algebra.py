@@ -1,0 +1,44 @@
+"""The small matrices of `tracking`, against NumPy and SciPy."""
+
+from itertools import combinations
+
+import jax
+import numpy as np
+import pytest
+from scipy.stats import multivariate_normal
+
+from study.observers.tracking.algebra import whitening
+from study.observers.tracking.jumps import weigh
+
+
+@pytest.fixture(autouse=True)
+def _in_double_precision():
+    with jax.enable_x64():
+        yield
+
+
+def test_whitening_inverts_the_cholesky_factor():
+    root = np.random.default_rng(0).normal(size=(4, 6))
+    expected = np.linalg.inv(np.linalg.cholesky(root @ root.T))
+    np.testing.assert_allclose(whitening(root @ root.T), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("jump", [[0, 0, 0], [0, 1.5, 0], [2, 0, -3]])
+def test_jumps_are_weighed_as_bayes_rule_has_it(jump):
+    random, surprise = np.random.default_rng(1), 3.0
+    effects = random.normal(size=(8, 3))
+    misses = effects @ jump + random.normal(size=8)
+    odds, means, squares = [], [], []
+    for chosen in (list(some) for count in range(3) for some in combinations(range(3), count)):
+        prior = np.diag(np.isin(range(3), chosen).astype(float))
+        spread = effects @ prior @ effects.T + np.eye(8)
+        gain = prior @ effects.T @ np.linalg.inv(spread)
+        odds.append(multivariate_normal(cov=spread).pdf(misses) * np.exp(-surprise * len(chosen)))
+        means.append(gain @ misses)
+        squares.append(prior - gain @ effects @ prior + np.outer(means[-1], means[-1]))
+    mean, square = (np.average(each, axis=0, weights=odds) for each in (means, squares))
+
+    verdict, none = weigh(effects.T @ misses, effects.T @ effects, surprise)
+    assert none == pytest.approx(odds[0] / sum(odds))
+    np.testing.assert_allclose(verdict.size, mean, atol=1e-12)
+    np.testing.assert_allclose(verdict.covariance, square - np.outer(mean, mean), atol=1e-12)
