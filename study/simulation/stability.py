@@ -42,6 +42,7 @@ def loop_growth(settings: RunSettings, setup: Setup) -> float:
     knobs = {name: value for name, value in values.knobs.items() if name not in unwanted}
     values = values._replace(controller_gains={**values.controller_gains, **limits})
     healthy = dict.fromkeys(layout.faults.names, 0.0)
+    c = layout.truth.coefficients(true_parameters(setup))
 
     def growth_at(row: int, point: OperatingPoint) -> float:
         rig = Rig(layout, values._replace(initial_state=point.state), knobs, {})
@@ -54,7 +55,11 @@ def loop_growth(settings: RunSettings, setup: Setup) -> float:
             after, _ = rig.step(state, values.forcing.starts[row], healthy, {})
             return np.array(_flatten((after.plant, after.lagged, after.controller)))
 
-        slopes = jacobian(step, _rest_near(step, np.array(_flatten(moving))))
+        first = np.array(_flatten(moving))
+        rest = _rest_near(step, first)
+        # Newton's method may leap to a root at which the equations do not hold.
+        real = layout.truth.in_range(c, tuple(rest[: len(point.state)]))
+        slopes = jacobian(step, rest if real else first)
         return np.log(np.abs(np.linalg.eigvals(np.nan_to_num(slopes))).max()) / layout.sample_time
 
     with np.errstate(all="ignore"):

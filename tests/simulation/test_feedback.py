@@ -234,3 +234,8 @@ def test_inputs_follow_their_profiles():
 def test_bad_wiring_is_refused(overrides, message):
     with pytest.raises(study.InputError, match=message):
         check_run(study.configure("plant=robot", *overrides.split(), config_dir=EXAMPLES))
+
+
+def test_a_root_outside_the_models_range_does_not_make_the_loop_unstable():
+    config = study.configure("+experiment=realistic", "truth=wet_stack", config_dir=EXAMPLES)
+    assert loop_growth(config, check_run(config)) == pytest.approx(-1 / 40, rel=1e-2)
