@@ -26,11 +26,13 @@ class Priors(Settings):
     response_time: PositiveFloat | None = None  # unless set, metrics.settling_time
     drift_time: PositiveFloat | None = None  # unless set, ten response times
 
-    def fill(self, tables: Mapping[str, Any]) -> None:
-        """Adds the entries that its tables do not have yet."""
-        for table, entries in tables.items():
-            if isinstance(own := getattr(self, table), dict):
-                own.update({name: value for name, value in entries.items() if name not in own})
+    def fill(self, others: Mapping[str, Any]) -> None:
+        """Takes the entries of its tables, and the times, that it does not have yet."""
+        for key, other in others.items():
+            if isinstance(own := getattr(self, key), dict):
+                own.update({name: value for name, value in other.items() if name not in own})
+            elif own is None:
+                self.__dict__[key] = other
 
 
 class Bounds(Settings):

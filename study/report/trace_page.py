@@ -167,8 +167,8 @@ def _shade_doubts(axes: Axes, trace: xr.Dataset, name: str, factor: float) -> No
         band = FillBetweenPolyCollection("x", time, middle - reach, middle + reach)
         band.set(color=RED, alpha=0.15, linewidth=0, label="± 2 stated deviations")
         axes.add_collection(band, autolim=False)
-    if (some["resting"] > 0).any():
-        rests = FillBetweenPolyCollection("x", time, 0, 1, where=list(some["resting"].values > 0))
-        rests.set(color=BLACK, alpha=0.08, linewidth=0, label="at rest")
-        rests.set_transform(axes.get_xaxis_transform())
-        axes.add_collection(rests, autolim=False)
+    if (resting := some["resting"].values > 0).any():
+        whole_height = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
+        axes.fill_between(
+            time, 0, 1, where=resting, color=BLACK, alpha=0.08, label="at rest", **whole_height
+        )

@@ -59,7 +59,8 @@ def test_it_rests_where_it_is_told_that_the_model_fails():
     # A force that the model lacks acts for a while, as the drive goes backwards.
     loads = "scenario.load.times=[0,1,2]", "scenario.load.values=[0.08,-0.08,0.08]"
     pulse = "scenario.fault={kind:pulses,onset:1.3,period:100,duty:0.004,magnitude:-100}"
-    told, metrics = traced(*DRIVE, *loads, pulse, "trust.velocity={low:0.07}")
+    outcome = study.simulate(study.configure(*DRIVE, *loads, pulse, "trust.velocity={low:0.07}"))
+    told, metrics = outcome.data, outcome.summary["metrics"]
     untold, _ = traced(*DRIVE, *loads, pulse)
     assert untold["fault_estimate"].min() < -90
     assert abs(told["fault_estimate"]).max() < 1
@@ -79,6 +80,8 @@ def test_priors_are_the_users_then_the_plants_then_the_sweeps():
     assert (priors.tolerances["motor_friction"], priors.tolerances["inlet_orifice"]) == (0.3, 0.03)
     assert (priors.variations["inlet_orifice"], priors.drifts["motor_constant"]) == (0.15, 0.005)
     assert priors.noise["cathode_pressure"] == 100
+    slow = study.configure("observer=tracking", "plant.priors.response_time=9")
+    assert slow.observer.priors.response_time == 9
 
 
 def test_it_is_told_nothing_of_the_truth_or_the_onset():
