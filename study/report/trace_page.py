@@ -168,7 +168,5 @@ def _shade_doubts(axes: Axes, trace: xr.Dataset, name: str, factor: float) -> No
         band.set(color=RED, alpha=0.15, linewidth=0, label="± 2 stated deviations")
         axes.add_collection(band, autolim=False)
     if (resting := some["resting"].values > 0).any():
-        whole_height = {"transform": axes.get_xaxis_transform(), "linewidth": 0}
-        axes.fill_between(
-            time, 0, 1, where=resting, color=BLACK, alpha=0.08, label="at rest", **whole_height
-        )
+        rests = axes.fill_between(time, 0, 1, where=resting, transform=axes.get_xaxis_transform())
+        rests.set(color=BLACK, alpha=0.08, linewidth=0, label="at rest")
