@@ -11,30 +11,6 @@ Table = dict[str, NonNegativeFloat]
 SENSOR_ERRORS: Final = ("bias", "gain_error")
 
 
-class Priors(Settings):
-    """Each ± is the half-width of a uniform spread, as in a sweep. A 0 takes an entry out."""
-
-    tolerances: Table = Field(default_factory=dict)  # parameter → ± share
-    offsets: Table = Field(
-        default_factory=dict
-    )  # parameter, `<sensor>_bias` or `<sensor>_gain_error` → ± amount
-    noise: Table = Field(default_factory=dict)  # sensor → standard deviation
-    drifts: Table = Field(default_factory=dict)  # parameter → ± share within `drift_time`
-    variations: Table = Field(default_factory=dict)  # parameter → ± share over the operating range
-    varies_with: dict[str, Annotated[int, Field(ge=0, le=5)]] = Field(default_factory=dict)
-    """State → the degree of the polynomial in it that a variation may follow."""
-    response_time: PositiveFloat | None = None  # unless set, metrics.settling_time
-    drift_time: PositiveFloat | None = None  # unless set, ten response times
-
-    def fill(self, others: Mapping[str, Any]) -> None:
-        """Takes the entries of its tables, and the times, that it does not have yet."""
-        for key, other in others.items():
-            if isinstance(own := getattr(self, key), dict):
-                own.update({name: value for name, value in other.items() if name not in own})
-            elif own is None:
-                self.__dict__[key] = other
-
-
 class Bounds(Settings):
     """Written `{high: 5.5e4}` or `[0, 5.5e4]`."""
 
@@ -56,6 +32,31 @@ class Bounds(Settings):
     def hold(self, value: Any) -> Any:
         above = True if self.low is None else value >= self.low
         return above if self.high is None else above & (value <= self.high)
+
+
+class Priors(Settings):
+    """Each ± is the half-width of a uniform spread, as in a sweep. A 0 takes an entry out."""
+
+    tolerances: Table = Field(default_factory=dict)  # parameter → ± share
+    offsets: Table = Field(
+        default_factory=dict
+    )  # parameter, `<sensor>_bias` or `<sensor>_gain_error` → ± amount
+    noise: Table = Field(default_factory=dict)  # sensor → standard deviation
+    drifts: Table = Field(default_factory=dict)  # parameter → ± share within `drift_time`
+    variations: Table = Field(default_factory=dict)  # parameter → ± share over the operating range
+    varies_with: dict[str, Annotated[int, Field(ge=0, le=5)]] = Field(default_factory=dict)
+    """State → the degree of the polynomial in it that a variation may follow."""
+    trust: dict[str, Bounds] = Field(default_factory=dict)  # the key `trust` goes over these
+    response_time: PositiveFloat | None = None  # unless set, metrics.settling_time
+    drift_time: PositiveFloat | None = None  # unless set, ten response times
+
+    def fill(self, others: Mapping[str, Any]) -> None:
+        """Takes the entries of its tables, and the times, that it does not have yet."""
+        for key, other in others.items():
+            if isinstance(own := getattr(self, key), dict):
+                own.update({name: value for name, value in other.items() if name not in own})
+            elif own is None:
+                self.__dict__[key] = other
 
 
 class Brief(NamedTuple):

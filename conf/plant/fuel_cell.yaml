@@ -44,6 +44,7 @@ plant:
       motor_friction: 0.5
       inlet_orifice: 0.15
     varies_with: {compressor_speed: 3, manifold_pressure: 1} # the degree of a polynomial in each
+    trust: {compressor_speed: {low: 70.0}} # rad/s; it nearly stalls after a large drop of load
   gains:
     self_calibrating:
       parameter_uncertainty: # what differs between units; the other parameters count as known

@@ -123,7 +123,8 @@ def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer:
         _only(f"observer.{name}", [str(choice)], observer.choices[name])
     keys = (*plant.parameters, *truth.signals, *plant.signals, *settings.faults)
     _check_gains("observer", settings.observer.gains, observer.gains, keys)
-    _only("signal in trust", settings.trust, {*plant.signals, *settings.sensors} - {*plant.faults})
+    trusted = *settings.trust, *getattr(settings.observer.priors, "trust", ())
+    _only("signal in trust", trusted, {*plant.signals, *settings.sensors} - {*plant.faults})
     if (priors := settings.observer.priors) and not observer.design:
         raise InputError(f"observer {short_name(settings.observer.name)} takes no observer.priors")
     errors = [f"{name}_{error}" for name in truth.signals for error in SENSOR_ERRORS]
