@@ -44,11 +44,14 @@ class Priors(Settings):
     noise: Table = Field(default_factory=dict)  # sensor → standard deviation
     drifts: Table = Field(default_factory=dict)  # parameter → ± share within `drift_time`
     variations: Table = Field(default_factory=dict)  # parameter → ± share over the operating range
+    fluctuations: Table = Field(default_factory=dict)  # parameter → ± share that comes and goes
+    fault_sizes: Table = Field(default_factory=dict)  # fault → how large it usually is
     varies_with: dict[str, Annotated[int, Field(ge=0, le=5)]] = Field(default_factory=dict)
     """State → the degree of the polynomial in it that a variation may follow."""
     trust: dict[str, Bounds] = Field(default_factory=dict)  # the key `trust` goes over these
     response_time: PositiveFloat | None = None  # unless set, metrics.settling_time
     drift_time: PositiveFloat | None = None  # unless set, ten response times
+    fluctuation_time: PositiveFloat | None = None  # unless set, a twentieth of the response time
 
     def fill(self, others: Mapping[str, Any]) -> None:
         """Takes the entries of its tables, and the times, that it does not have yet."""

@@ -129,9 +129,10 @@ def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer:
         raise InputError(f"observer {short_name(settings.observer.name)} takes no observer.priors")
     errors = [f"{name}_{error}" for name in truth.signals for error in SENSOR_ERRORS]
     for table, known in {
-        **dict.fromkeys(("tolerances", "drifts", "variations"), plant.parameters),
+        **dict.fromkeys(("tolerances", "drifts", "variations", "fluctuations"), plant.parameters),
         "offsets": (*plant.parameters, *errors),
         "noise": truth.signals,
+        "fault_sizes": (*plant.faults, *settings.faults),
         "varies_with": plant.states,
     }.items():
         _only(f"name in observer.priors.{table}", getattr(priors, table, ()), known)

@@ -33,10 +33,12 @@ def watch(
     index: Scalar,
     armed: Scalar = True,
     unclear: Scalar = False,
+    resting: Scalar = False,
 ) -> Detector:
     """Of several faults whose alarm rises at once, the one furthest over its threshold is named.
 
     While it is `unclear` which fault is there, that has an alarm of its own, and no other rises.
+    A step at which the observer is `resting` does not count towards an alarm's hold.
     """
     xp, since = namespace(index), {}
     if faults.doubted:
@@ -46,6 +48,13 @@ def watch(
         high = norm(tuple(estimates[name] for name in members)) > arming.thresholds[alarm]
         high = high if armed is True else high & armed
         since[alarm] = stretch(detector.high_since[alarm], high, index, arming.hold)
+    if resting is not False:
+        since = {
+            alarm: xp.where(
+                resting & (step <= index) & (step > index - arming.hold), step + 1, step
+            )
+            for alarm, step in since.items()
+        }
     detector = detector._replace(high_since=since)
     if not faults.several:
         return detector

@@ -74,8 +74,9 @@ class Monitor:
             state.observer, reading, self.layout.sample_time, frozen
         )
         estimates = self._named(found.state, reading.input, found.unknown, found.fault)
+        said = found.unclear, found.resting
         alarms = detector.watch(
-            state.detector, self.faults, self.arming, estimates, position, armed, found.unclear
+            state.detector, self.faults, self.arming, estimates, position, armed, *said
         )
         unsure = state.doubts and doubts.noted(state.doubts, found)
         return MonitorState(observer, found.gain, alarms, state.tally, unsure), estimates

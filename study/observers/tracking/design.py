@@ -18,11 +18,14 @@ from study.plants.jacobian import jacobian, nudged
 from study.plants.model import Model, View
 from study.priors import SENSOR_ERRORS, Bounds, Brief
 
-Kind = Literal["fault", "unknown", "parameter", "bias", "gain_error", "noise", "shape"]
+Kind = Literal[
+    "fault", "unknown", "parameter", "fluctuation", "bias", "gain_error", "noise", "shape"
+]
 
 _UNIFORM = 1 / math.sqrt(3)  # the standard deviation of ±1
 _BLOCKS_A_RESPONSE = 150
-_DRIFT_RESPONSES = 10
+_DRIFT_RESPONSES, _FLUCTUATION_RESPONSES = 10, 0.05
+_USUAL_SIZE = 3.0  # of a fault, in alarm thresholds
 _FASTEST_TURN = 1.0  # |eigenvalue| × step; the midpoint rule is stable up to 2
 _MOST_SUBSTEPS = 1000
 _SLOW_WALK = 0.002  # of its tolerance in a drift time, so that no term is ever taken as settled
@@ -57,7 +60,8 @@ class Design(NamedTuple):
     axes: tuple[Axis, ...]
     sizes: tuple[float, ...]  # of the moving entries
     noise: tuple[float, ...]  # of each compared sensor
-    thresholds: tuple[float, ...]  # of each fault
+    thresholds: tuple[float, ...]  # these two of each fault
+    fault_sizes: tuple[float, ...]
     size_error: float  # the share by which the model may misjudge the size of a fault
     trust: tuple[tuple[str, Bounds], ...]
     sample_time: float
@@ -112,6 +116,7 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
         *(Term("fault", site.name) for site in model.faults),
         *_unknowns(model, points, read, brief),
         *_parameters(model, brief),
+        *_fluctuations(model, brief, 2**doublings * dt),
         *_sensor_errors((*compared, *driving), brief),
         *(
             Term("noise", n, deviation=noise[n] / 2 ** (doublings / 2), kept=0.0)
@@ -128,6 +133,10 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
         sizes=tuple(sizes[name] for name in (*plant.states, *dict(lags))),
         noise=tuple(max(noise[name], _LEAST_NOISE * sizes[name]) for name in compared),
         thresholds=thresholds,
+        fault_sizes=tuple(
+            priors.fault_sizes.get(site.name) or _USUAL_SIZE * threshold
+            for site, threshold in zip(model.faults, thresholds, strict=True)
+        ),
         size_error=_UNIFORM * median([*filter(None, priors.tolerances.values())] or [0.0]),
         trust=tuple(brief.trust.items()),
         sample_time=dt,
@@ -168,6 +177,14 @@ def _parameters(model: Model, brief: Brief) -> Iterator[Term]:
             deviation = _UNIFORM * math.hypot(spread, variation)
             walk = math.hypot(drift, _SLOW_WALK * spread) / math.sqrt(drift_time)
             yield Term("parameter", name, 0.0, deviation, walk, _UNIFORM * variation)
+
+
+def _fluctuations(model: Model, brief: Brief, block_time: float) -> Iterator[Term]:
+    """Each falls back to 0, so unlike a drift it cannot hide a fault for long."""
+    time = brief.priors.fluctuation_time or _FLUCTUATION_RESPONSES * brief.response_time
+    for name, share in brief.priors.fluctuations.items():
+        if deviation := _UNIFORM * share * abs(model.parameters.get(name, 0.0)):
+            yield Term("fluctuation", name, deviation=deviation, kept=math.exp(-block_time / time))
 
 
 def _sensor_errors(sensors: Sequence[str], brief: Brief) -> Iterator[Term]:

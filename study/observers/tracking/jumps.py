@@ -19,7 +19,6 @@ from study.numerics.vectors import once
 from study.observers.tracking.algebra import largest, outer_sum, product, total
 from study.observers.tracking.design import Design
 
-_USUAL_SIZE = 3.0  # of a jump, in alarm thresholds
 _FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3, 30  # before a jump is dropped, and before it is final
 _SURELY = 0.99
 
@@ -46,7 +45,7 @@ class Search(NamedTuple):
 
 
 def usual_sizes(design: Design, gains: Gains) -> Array:
-    return gains["prior_scale"] * _USUAL_SIZE * np.array(design.thresholds)
+    return gains["prior_scale"] * np.array(design.fault_sizes)
 
 
 def start(design: Design, gains: Gains) -> Search:

@@ -55,8 +55,11 @@ def step(
     read = dict(zip(model.sensors, reading.measured, strict=True))
     ahead = predict(model, belief.moving, belief.terms, given)
     misses = subtract(tuple(read[name] for name in plan.compared), ahead.readings)
-    known, xp = ahead.signals | read, namespace(*misses)
-    trusted = reduce(and_, (bounds.hold(known[name]) for name, bounds in plan.trust), True)
+    # A faulty sensor may read inside the bounds while the estimate knows better.
+    inside = (
+        b.hold(by[name]) for by in (ahead.signals, read) for name, b in plan.trust if name in by
+    )
+    trusted, xp = reduce(and_, inside, True), namespace(*misses)
     block = block._make(
         (
             add(block.moving, belief.moving),

@@ -22,12 +22,11 @@ def predict(model: Model, moving: Vector, terms: Vector, given: Vector) -> Predi
     design: Design = model.arrangement
     plant, count, lags = model.plant, len(model.plant.states), dict(design.lags)
     learnt = {(term.kind, term.name): x for term, x in zip(design.terms, terms, strict=True)}
-    c = plant.coefficients(
-        {
-            name: value + learnt["parameter", name] if ("parameter", name) in learnt else value
-            for name, value in model.parameters.items()
-        }
-    )
+    parameters = dict(model.parameters)
+    for (kind, name), change in learnt.items():
+        if kind in ("parameter", "fluctuation"):
+            parameters[name] = parameters[name] + change
+    c = plant.coefficients(parameters)
 
     def error(kind: str, name: str) -> Scalar:
         return learnt.get((kind, name), 0.0)  # type: ignore[arg-type]
