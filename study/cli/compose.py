@@ -32,6 +32,8 @@ _ADDED_LATER = (
     "controller/*",
     "sensors/production.*",
     "plant/linear.*",
+    "plant/engine.*",
+    "bench/engine*",
     "observer/tracking.*",
 )
 

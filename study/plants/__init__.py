@@ -4,10 +4,16 @@ from study import plugins
 from study.plants.base import OperatingPoint, Plant
 from study.plants.detailed_stack import DetailedStack
 from study.plants.drive import Drive
+from study.plants.engine import Engine
 from study.plants.fuel_cell import FuelCell
 from study.plants.three_tanks import ThreeTanks
 
-PLANTS: dict[str, Plant] = {"fuel_cell": FuelCell(), "drive": Drive(), "three_tanks": ThreeTanks()}
+PLANTS: dict[str, Plant] = {
+    "fuel_cell": FuelCell(),
+    "drive": Drive(),
+    "three_tanks": ThreeTanks(),
+    "engine": Engine(),
+}
 TRUTHS: dict[str, Plant] = {**PLANTS, "detailed": DetailedStack()}
 
 
