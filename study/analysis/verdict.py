@@ -1,5 +1,6 @@
 """Pass, fail or not checked. Terminal, page, summary and exit status all come from here."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -67,6 +68,16 @@ def judge_run(
     if evidence.faulty is False:
         basis.append("There is no fault, so this shows only whether the observer stays quiet.")
     return _decide(failures, doubts, [*caveats, *raised], basis, evidence.step_check)
+
+
+def judge_campaign(trials: Sequence[Summary], caveats: Sequence[Caveat]) -> Verdict:
+    """Each trial must pass."""
+    counts = Counter(trial["verdict"] for trial in trials)
+    failures, doubts = (
+        [f"{counts[verdict]} of {len(trials)} trials {words}"] * bool(counts[verdict])
+        for verdict, words in (("fail", "fail"), ("not_checked", "could not be checked"))
+    )
+    return _decide(failures, doubts, caveats, [])
 
 
 def missed(metrics: Mapping[str, float], faulty: bool | None) -> bool:

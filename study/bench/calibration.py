@@ -1,47 +1,31 @@
 """Fits plant parameters and sensor biases to logs: SciPy's least squares on JAX's derivatives."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
+from study.bench.fit import PRIOR, Fit
 from study.bench.identifiability import BLOCKS, LOOSE, covariance, is_linear, loose_combinations
+from study.bench.proposal import propose_sweep, stretches_of, varied_parameters
 from study.bench.record import Record, take_record
 from study.bench.settings import CalibrationSettings
 from study.bench.simulation import (
-    Restarts,
-    follow_inputs,
-    model_parameters,
     responses,
 )
 from study.bench.validation import fit_of
 from study.errors import InputError, StudyError, unknown_name
-from study.numerics.compiler import compiled
 from study.plants import Plant
-from study.simulation.setup import Layout, prepare
+from study.simulation.setup import prepare
 from study.simulation.trace import as_trace
 from study.sweep.sampling import dispersed
 from study.sweep.settings import StudySettings
 
 MAX_SAMPLES = 2_000_000  # the Jacobian is held in memory
-_PRIOR = 0.5  # relative; it only decides the directions that the log leaves open
-
-
-class Unknown(NamedTuple):
-    """For the optimiser's x, it is start × eˣ if it keeps its sign, else start + scale × x."""
-
-    start: Any
-    scale: Any
-    keeps_sign: Any
-
-    def at(self, x: Any) -> Any:
-        xp = jnp if isinstance(x, jax.Array) else np
-        return xp.where(self.keeps_sign, self.start * xp.exp(x), self.start + self.scale * x)
+_SETTLED, _STALLED = 1e-5, 1e-3  # shares off the squared error, by a step and by a whole round
 
 
 def calibrate_logs(
@@ -65,22 +49,28 @@ def calibrate_logs(
         raise InputError(
             "the gaps leave the model no time to recover: bridge them, or use another log"
         )
-    fit = _Fit(settings, records, parameters, biases, wanted.horizon)
+    if wanted.stretch:
+        varied, stretches = (
+            varied_parameters(settings, plant),
+            stretches_of(records, wanted.stretch),
+        )
+    fit = Fit(settings, records, parameters, biases, wanted.horizon)
     x = np.zeros(len(fit.unknowns.start))
     before = fit.predict(x)
     if not all(np.isfinite(signal).all() for signal in before):
         raise InputError("the model diverges on this log: start from better plant.parameters")
     for _ in range(3):  # each sensor is weighted by its own residual, which the fit changes
         fit.weigh(x)
-        found = least_squares(fit.residuals, x, fit.jacobian, max_nfev=60, ftol=1e-10)
+        cost = np.sum(fit.residuals(x) ** 2) / 2
+        found = least_squares(fit.residuals, x, fit.jacobian, max_nfev=60, ftol=_SETTLED)
         x = found.x
-    if not found.success:
+    if not found.success and found.cost < (1 - _STALLED) * cost:
         raise StudyError("the fit does not converge: choose fewer calibration.parameters")
 
     times = np.concatenate(
         [np.tile(np.linspace(0, 1, counted.sum()), len(fit.noise)) for counted in fit.counted]
     )
-    spread = covariance(found.jac[: -len(x)], found.fun[: -len(x)], times, _PRIOR)
+    spread = covariance(found.jac[: -len(x)], found.fun[: -len(x)], times, PRIOR)
     names = [*parameters, *(f"{name}_bias" for name in biases)]
     deviation = np.sqrt(np.diag(spread))
     reach = stdtrit(BLOCKS - 1, (1 + confidence) / 2)
@@ -104,7 +94,14 @@ def calibrate_logs(
         for i, name in enumerate(names)
     }
     traces = list(map(_trace, records, before, fit.predict(x)))
+    proposal = None
+    if wanted.stretch:
+        further = tuple(name for name in varied if name not in parameters)
+        wider = Fit(settings, records, (*parameters, *further), biases, wanted.horizon)
+        at = np.insert(x, len(parameters), np.zeros(len(further)))
+        proposal = propose_sweep(settings, wider, at, stretches)
     return traces, {
+        "proposal": proposal,
         "confidence": confidence,
         "parameters": {name: fitted[name] for name in parameters},
         "biases": {name: fitted[f"{name}_bias"] for name in biases},
@@ -143,88 +140,6 @@ def _chosen(
     if not parameters and not biases:
         raise InputError("choose what to fit with calibration.parameters=[…]")
     return tuple(dict.fromkeys(parameters)), tuple(dict.fromkeys(biases))
-
-
-class _Fit:
-    """The unknowns are the parameters, the biases, and then each log's initial state."""
-
-    def __init__(
-        self,
-        settings: StudySettings,
-        records: list[Record],
-        parameters: tuple[str, ...],
-        biases: tuple[str, ...],
-        horizon: float | None,
-    ) -> None:
-        self.records, self.names = records, (parameters, biases)
-        setup = records[0].setup
-        plant, sensors = setup.layout.plant, responses(setup.layout, records[0].signals)
-        self.restarts = [record.restarts(horizon)[0] for record in records]
-        self.nominal = model_parameters(settings, setup)
-        self.counted = [record.modelled for record in records]
-        self.logged = [np.array([r.signals[name] for name in sensors]) for r in records]
-        self.noise = np.ones((len(sensors), 1))
-        rows = [
-            (
-                value := {**plant.optional_parameters, **self.nominal}[name],
-                abs(value) or 1.0,
-                value > 0 <= plant.parameters[name].low,
-            )
-            for name in parameters
-        ]
-        rows += [(0.0, 0.1 * np.abs(records[0].signals[name]).max(), False) for name in biases]
-        rows += [(x, abs(x) or 1.0, False) for record in records for x in record.start]
-        self.unknowns = Unknown(*map(np.array, zip(*rows, strict=True)))
-
-    def predict(self, x: np.ndarray, derivative: bool = False) -> list[np.ndarray]:
-        found = []
-        for index, (record, restarts) in enumerate(zip(self.records, self.restarts, strict=True)):
-            layout = record.setup.layout
-            function = compiled(_derive if derivative else _predict, layout, self.names, index)
-            found.append(function(self.unknowns, self.nominal, record.signals, restarts, x))
-        return found
-
-    def weigh(self, x: np.ndarray) -> None:
-        errors = (np.hstack(self.predict(x)) - np.hstack(self.logged))[:, np.hstack(self.counted)]
-        floor = 1e-9 * np.abs(np.hstack(self.logged)).max(axis=1, keepdims=True)
-        self.noise = np.maximum(np.sqrt(np.mean(errors**2, axis=1, keepdims=True)), floor + 1e-300)
-
-    def residuals(self, x: np.ndarray) -> np.ndarray:
-        logs = zip(self.predict(x), self.logged, self.counted, strict=True)
-        errors = (((model - log) / self.noise)[:, counted].ravel() for model, log, counted in logs)
-        return np.concatenate([*errors, x / _PRIOR])
-
-    def jacobian(self, x: np.ndarray) -> np.ndarray:
-        logs = zip(self.predict(x, derivative=True), self.counted, strict=True)
-        slopes = (slope[:, counted] / self.noise[..., None] for slope, counted in logs)
-        return np.vstack([*(s.reshape(-1, len(x)) for s in slopes), np.eye(len(x)) / _PRIOR])
-
-
-def _predict(
-    layout: Layout,
-    names: tuple[tuple[str, ...], tuple[str, ...]],
-    log_index: int,
-    unknowns: Unknown,
-    nominal: Mapping[str, Any],
-    signals: Mapping[str, Any],
-    restarts: Restarts | None,
-    x: jax.Array,
-) -> jax.Array:
-    values = iter(unknowns.at(x))
-    parameters, biases = ({name: next(values) for name in group} for group in names)
-    size = len(layout.plant.states)
-    initial = tuple(values)[log_index * size : (log_index + 1) * size]
-    offsets = [biases.get(name, 0.0) for name in responses(layout, signals)]
-    unbiased = {**signals, **{name: signals[name] - bias for name, bias in biases.items()}}
-    true = follow_inputs(
-        layout, layout.plant, {**nominal, **parameters}, initial, unbiased, restarts
-    )
-    return jnp.array(true) + jnp.array(offsets)[:, None]
-
-
-def _derive(*arguments: Any) -> jax.Array:
-    *fixed, x = arguments
-    return jax.jacfwd(lambda at: _predict(*fixed, at))(x)  # type: ignore[call-arg]
 
 
 def _trace(record: Record, before: np.ndarray, after: np.ndarray) -> xr.Dataset:

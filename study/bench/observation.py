@@ -57,6 +57,8 @@ def observe(
     )
     values = setup.values._replace(model_state=record.start)
     estimates, found, _ = play(layout, values, tape, limits, armed_from)
+    if armed_from != record.settled:  # what is named must not depend on what is known of the truth
+        estimates["diagnosis"] = play(layout, values, tape, limits, record.settled)[0]["diagnosis"]
 
     watched = trusted & (np.arange(layout.steps) >= armed_from)
     starts, stops = stretches(watched)
@@ -116,7 +118,8 @@ def _alarms(setup: Setup, estimates: Mapping[str, np.ndarray], watched: np.ndarr
     for alarm, members in faults.alarms.items():
         sizes = np.linalg.norm([estimates[f"{name}_estimate"] for name in members], axis=0)
         highs.append((sizes > setup.knobs[faults.entry(alarm).threshold].value) & ~unclear)
+    awake = np.flatnonzero(~(estimates.get("resting", np.zeros_like(watched)) > 0))
     for high in highs:
-        starts, stops = stretches(high & watched)
-        raised.append(starts[stops - starts >= hold] + hold - 1)
+        starts, stops = stretches((high & watched)[awake])
+        raised.append(awake[starts[stops - starts >= hold] + hold - 1])
     return np.unique(np.concatenate(raised))

@@ -20,6 +20,7 @@ from study.simulation.setup import Layout, Setup, prepare
 from study.words import percent
 
 _FEWEST_SAMPLES = 10
+_RETURN = 20  # samples that the model gets to recover from a time outside its bounds
 _RECOVERY = 50  # an observer or a model gets this many times a gap's length to get over it
 
 
@@ -34,6 +35,7 @@ class Record(NamedTuple):
     start_up: float
     longest_recovery: int
     notes: list[str]
+    trusted: np.ndarray  # where the model holds, and has held for as long as it needs to recover
 
     @property
     def settled(self) -> float:
@@ -56,7 +58,7 @@ class Record(NamedTuple):
         """Where a model that runs on the logged causes can be held against the log."""
         layout = self.setup.layout
         causes = (*layout.plant.inputs, *layout.plant.unknowns, *layout.faults.names)
-        return self.recovered(causes) & self.whole(responses(layout, self.signals))
+        return self.recovered(causes) & self.whole(responses(layout, self.signals)) & self.trusted
 
     def restarts(self, horizon: float | None) -> tuple[Restarts | None, float | None]:
         """As `plan_restarts` has them, but never from a reading that is missing."""
@@ -117,7 +119,14 @@ def take_record(
     if start_up is None:
         start_up = max(scenario.fault.onset - (alarm.armed_before_onset or 0.0), 0.0)
     recovery = round(max(start_up, settings.metrics.settling_time) / dt)
-    record = Record(signals, present, time, setup, tuple(start.values()), start_up, recovery, notes)
+    trusted = _trusted(settings, signals, len(time))
+    record = Record(
+        signals, present, time, setup, tuple(start.values()), start_up, recovery, notes, trusted
+    )
+    if not trusted.any():
+        raise InputError(f"{source} never stays within the bounds under trust")
+    if not trusted.all():
+        notes.append(f"{source}: by trust, the model holds in {percent(trusted.mean())} of it")
     if len(starts) > 1:
         usable = record.recovered(needed).mean()
         notes.append(
@@ -125,6 +134,16 @@ def take_record(
             f"and the time to recover from each, that is {percent(usable)} of it"
         )
     return record
+
+
+def _trusted(settings: RunSettings, signals: Mapping[str, np.ndarray], steps: int) -> np.ndarray:
+    """By the logged signals. A bound on one that is not logged cannot be told."""
+    inside = np.ones(steps, dtype=bool)
+    for name in settings.trust.keys() & signals.keys():
+        inside &= settings.trust[name].hold(signals[name])
+    for stop in stretches(~inside)[1]:
+        inside[stop : stop + _RETURN] = False
+    return inside
 
 
 def held(values: np.ndarray, present: np.ndarray) -> np.ndarray:

@@ -1,25 +1,17 @@
 """The config sections of `validate` and `calibrate`."""
 
-from typing import Self
+from pathlib import Path
+from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from study.settings import Settings, Share
+from study.settings import OneOrSeveral, Settings, Share
 
 
-class ValidationSettings(Settings):
-    start_up: NonNegativeFloat | None = None
-    """Seconds that the observer gets to settle; unless set, until the scenario arms its alarm."""
-    sensor_bias: dict[str, float] = Field(default_factory=dict)
-    """Known biases, which are taken off the log's readings."""
-    initial_state: dict[str, float] = Field(default_factory=dict)
-    """Where states start; unless set, at the first readings and the nearest equilibrium."""
-    horizon: PositiveFloat | None = None
-    """Seconds after which the model restarts from the log; unless set, only if it is unstable."""
-    samples: PositiveInt = 128
-    share_inside: Share = 0.95
+class Label(Settings):
+    """What happened in a log that has no channel for it. It only scores the observer."""
+
     healthy: bool = False
-    """This and the next three say what the log has no channel for."""
     onset: NonNegativeFloat | None = None  # in seconds from the log's first sample
     fault: str | None = None
     size: float | None = None
@@ -33,8 +25,49 @@ class ValidationSettings(Settings):
         return self
 
 
+class LabelledLog(Label):
+    log: Path
+
+
+class Injections(Settings):
+    """Each fault is put on a healthy log's readings, in each size and at each onset."""
+
+    faults: OneOrSeveral | None = None  # unless set, each gain or bias of a sensor
+    sizes: Annotated[tuple[float, ...], Field(min_length=1)]
+    onsets: Annotated[tuple[NonNegativeFloat, ...], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if 0 in self.sizes:
+            raise ValueError("a size of 0 is no fault")
+        return self
+
+
+class ValidationSettings(Label):
+    start_up: NonNegativeFloat | None = None
+    """Seconds that the observer gets to settle; unless set, until the scenario arms its alarm."""
+    sensor_bias: dict[str, float] = Field(default_factory=dict)
+    """Known biases, which are taken off the log's readings."""
+    initial_state: dict[str, float] = Field(default_factory=dict)
+    """Where states start; unless set, at the first readings and the nearest equilibrium."""
+    horizon: PositiveFloat | None = None
+    """Seconds after which the model restarts from the log; unless set, only if it is unstable."""
+    samples: PositiveInt = 128
+    share_inside: Share = 0.95
+    campaign: tuple[LabelledLog, ...] = ()
+    """Logs with their labels, in the folder that `log` names."""
+    injections: Injections | None = None
+    study: Path | None = None
+    """The results of a study, which the logs' delays and errors are held against."""
+
+    def labelled(self, label: Label) -> Self:
+        return self.model_copy(update={key: getattr(label, key) for key in Label.model_fields})
+
+
 class CalibrationSettings(Settings):
     parameters: tuple[str, ...] | None = None  # unless set, those with a tolerance
     biases: tuple[str, ...] | None = None  # unless set, the sensors whose bias is dispersed
     horizon: PositiveFloat | None = None
     """Seconds after which the measured states restart from the log; as in `validate`."""
+    stretch: PositiveFloat | None = None
+    """If set, a sweep is proposed from how stretches of this many seconds differ."""

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from study.bench.record import Record, held
-from study.bench.settings import ValidationSettings
+from study.bench.settings import Label, ValidationSettings
 from study.errors import InputError, unknown_name
 from study.simulation.metrics import least_band
+from study.simulation.setup import Layout
 
 _GLITCH_WINDOW = 7  # so a glitch is up to three samples long
 _MOST_GLITCHES = 0.002  # of the samples; more are taken to be the fault's own
@@ -55,16 +56,22 @@ def with_truth(record: Record, wanted: ValidationSettings) -> tuple[Record, True
     return record, TrueFaults(sizes, onsets, True, True)
 
 
+def told_fault(layout: Layout, label: Label) -> str:
+    faults = layout.faults
+    if label.fault is None and faults.several:
+        raise InputError(f"set validation.fault to one of {', '.join(faults.names)}")
+    if (name := label.fault or faults.names[0]) not in faults.names:
+        raise unknown_name("fault in validation.fault", name, faults.names)
+    return name
+
+
 def _as_told(
     record: Record, wanted: ValidationSettings, healthy: TrueFaults
 ) -> tuple[Record, TrueFaults]:
     faults, time = record.setup.layout.faults, record.time
     signals, found = {name: np.zeros(len(time)) for name in faults.names}, healthy
     if wanted.onset is not None:
-        if wanted.fault is None and faults.several:
-            raise InputError(f"set validation.fault to one of {', '.join(faults.names)}")
-        if (name := wanted.fault or faults.names[0]) not in faults.names:
-            raise unknown_name("fault in validation.fault", name, faults.names)
+        name = told_fault(record.setup.layout, wanted)
         if wanted.onset >= time[-1]:
             raise InputError(f"validation.onset is not before the log's end, at {time[-1]:g} s")
         onset = int(np.searchsorted(time, wanted.onset - 1e-9))

@@ -34,25 +34,34 @@ from study.sweep.settings import StudySettings
 _NOISE_DEVIATIONS = 3.0
 
 
-def validate_log(
+def observe_log(
     settings: StudySettings, wanted: ValidationSettings, log: xr.Dataset
-) -> tuple[Setup, xr.Dataset, dict[str, Any]]:
-    """The log beside the model and the estimates, and the findings. None is "not checked"."""
+) -> tuple[Record, xr.Dataset, dict[str, Any]]:
+    """The log beside the estimates, and the findings on the observer."""
     for name in wanted.sensor_bias:
         if name not in log_signals(settings):
             raise unknown_name("sensor in validation.sensor_bias", name, settings.sensors)
     biases = {name: bias for name, bias in wanted.sensor_bias.items() if name in log}
     log = log.assign({name: log[name] - bias for name, bias in biases.items()})
     record, true = with_truth(take_record(settings, log, wanted=wanted), wanted)
-    layout, notes = record.setup.layout, list(record.notes)
-    plant, requirements = layout.plant, requirements_of(settings, layout.metrics)
+    layout = record.setup.layout
     estimates, found, scored = observe(record, true)
-    found["faulty"] = any(true.sizes.values()) if true.timed else None
+    present = [name for name, size in true.sizes.items() if size]
+    found["faulty"] = bool(present) if true.timed else None
+    found["true_faults"] = present if true.timed else None
     found["blind"] = true.sized and is_blind(
-        layout.faults, requirements, true.sizes, record.signals, scored
+        layout.faults, requirements_of(settings, layout.metrics), true.sizes, record.signals, scored
     )
-    trace = as_trace(layout, record.time, {**record.as_logged(), **estimates})
+    return record, as_trace(layout, record.time, {**record.as_logged(), **estimates}), found
 
+
+def validate_log(
+    settings: StudySettings, wanted: ValidationSettings, log: xr.Dataset
+) -> tuple[Setup, xr.Dataset, dict[str, Any]]:
+    """The log beside the model and the estimates, and the findings. None is "not checked"."""
+    record, trace, found = observe_log(settings, wanted, log)
+    layout, notes = record.setup.layout, list(record.notes)
+    plant = layout.plant
     fits = inside = horizon = None
     untold = [name for name in layout.faults.names if name not in record.signals]
     if lacking := [

@@ -26,7 +26,7 @@ COMMANDS = {
     "certify": "the paper's sufficient conditions, over a range of loads",
     "inspect": "a log's channels, units, rates and ranges: log=FILE",
     "ingest": "a log in SI on one time grid: log=FILE bench=NAME",
-    "validate": "the model and the observer against a log: log=FILE bench=NAME",
+    "validate": "the model and the observer against logs: log=FILE bench=NAME",
     "calibrate": "plant parameters fitted to healthy logs: log=FILE bench=NAME",
     "init": "a folder to start from: tolerances, a plant, an observer, the notebooks",
 }

@@ -13,7 +13,7 @@ from study.report.bench_pages import calibration_page
 from study.simulation.setup import prepare
 from study.words import Unit
 
-_CALIBRATED = "plant/calibrated.yaml"
+_CALIBRATED, _PROPOSED = "plant/calibrated.yaml", "sweep/proposed.yaml"
 _PLANT_SPREADS = (
     "magnitudes",
     "cases",
@@ -37,19 +37,28 @@ def calibrate(config: Config) -> Outcome:
     quantities = {name: knob.quantity for name, knob in setup.knobs.items()}
     quantities |= {**setup.layout.plant.signals, **setup.layout.plant.parameters}
     units = {name: Unit.of(quantity.attributes) for name, quantity in quantities.items()}
-    with claim(config.folder("calibrate"), "calibrate", (_CALIBRATED,)) as folder:
+    with claim(config.folder("calibrate"), "calibrate", (_CALIBRATED, _PROPOSED)) as folder:
         found |= {
             "logs": [log.attrs["source"] for log in logs],
             "simulated": any(log.attrs["simulated"] for log in logs),
             "config": str(folder / _CALIBRATED),
             "command_line": shlex.join(
                 ["study", "run", "--config-dir", str(folder), "plant=calibrated"]
+                + ["sweep=proposed"] * bool(found["proposal"])
             ),
         }
         header = "# @package _global_\n# The plant as `study calibrate` fitted it.\n"
         write_config(folder / _CALIBRATED, _calibrated(config, found), header)
+        if found["proposal"]:
+            header = "# The spread that `study calibrate` found between stretches of its logs.\n"
+            write_config(folder / _PROPOSED, _proposed(found["proposal"]), header)
         page = calibration_page(traces, found | {"logs": list(map(name_of, logs))}, units)
         return publish(folder, "calibrate", page, found, traces[0])
+
+
+def _proposed(proposal: dict[str, Any]) -> dict[str, Any]:
+    tables = {key: proposal[key] for key in ("tolerances", "offsets", "noise")}
+    return {"defaults": ["standard", "_self_"], **tables}
 
 
 def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
@@ -67,6 +76,8 @@ def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
         "spare_sensors": config.plant.spare_sensors,
         "priors": config.plant.priors.plain(),
     }
+    for key in ("campaign", "injections", "study"):  # these are about logs, and not the plant
+        del values["validation"][key]
     values["validation"]["sensor_bias"] = {
         name: fit["value"] for name, fit in found["biases"].items()
     }

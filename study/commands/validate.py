@@ -1,9 +1,16 @@
 """`study validate`."""
 
+from typing import Any
+
+import xarray as xr
+
 from study import provenance
+from study.analysis.campaign import healthy_stretches, prediction, row_of, tally
 from study.analysis.diagnosis import diagnosis_of
-from study.analysis.verdict import Evidence, judge_run, missed
-from study.bench.validation import validate_log
+from study.analysis.verdict import Evidence, judge_campaign, judge_run, missed
+from study.bench.campaign import Trial, is_campaign, labelled_logs, trials
+from study.bench.settings import Label
+from study.bench.validation import observe_log, validate_log
 from study.commands.common.config import Config
 from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
 from study.commands.common.preflight import preflight
@@ -11,20 +18,84 @@ from study.commands.ingest import read_signals
 from study.files import write_zarr
 from study.logs.ingestion import name_of
 from study.report.bench_pages import validation_page
+from study.report.campaign_page import MOST_PICTURES, campaign_page
 from study.simulation.caveats import model_caveats
 from study.simulation.metrics import requirements_of
 from study.simulation.settings import RunSettings
+from study.simulation.setup import Setup, prepare
+from study.sweep.results import open_results
 
 
 def validate(config: Config) -> Outcome:
-    """Runs the observer over a log and the plant from its inputs, and gives a verdict."""
+    """Runs the observer over a log or a campaign of logs, and gives a verdict.
+
+    For one log, it also runs the plant from the logged inputs.
+    """
     preflight("validate", config)
+    assert config.log
+    outcome = _campaign(config) if is_campaign(config.validation, config.log) else _one(config)
+    return outcome.requiring(config.require_pass_rate)
+
+
+def _one(config: Config) -> Outcome:
     assert config.log
     log = read_signals(config, config.log[0])
     setup, trace, found = validate_log(config, config.validation, log)
-    layout = setup.layout
-    required = requirements_of(config, layout.metrics)
-    faulty, metrics, told = found["faulty"], found["metrics"], config.validation
+    found, layout = _judged(config, config.validation, setup, log, trace, found), setup.layout
+    page = validation_page(config, layout, trace, found | {"log": name_of(log)})
+    trace.attrs = {"title": f"Validation on {name_of(log)}", **provenance.stamp(_values(config))}
+    with claim(config.folder("validate"), "validate") as folder:
+        write_zarr(folder / "trace.zarr", trace)
+        write_config(folder / CONFIG, _values(config))
+        metrics = dict.fromkeys(layout.metrics) | found["metrics"]
+        return publish(folder, "validate", page, found | {"metrics": metrics}, trace)
+
+
+def _campaign(config: Config) -> Outcome:
+    assert config.log
+    wanted, setup = config.validation, prepare(config)
+    entries = labelled_logs(wanted, config.log, setup.layout)
+    study = open_results(wanted.study.expanduser()) if wanted.study else None
+    logs = [Trial(read_signals(config, entry.log), entry) for entry in entries]
+    rows: dict[bool, list[dict[str, Any]]] = {False: [], True: []}
+    traces: list[xr.Dataset] = []
+    notes: list[str] = []
+    for log, label, injected in trials(wanted, logs, setup.layout):
+        record, trace, found = observe_log(config, wanted.labelled(label), log)
+        found = _judged(config, label, record.setup, log, trace, found)
+        row = row_of(found | {"log": name_of(log)}, trace)
+        row["predicted"] = None if study is None else prediction(row, study)
+        rows[injected].append(row)
+        if not injected:
+            traces += [trace] * (len(traces) < MOST_PICTURES)
+            notes += record.notes
+    plain, put_on = rows.values()
+    summary = {
+        **judge_campaign([*plain, *put_on], model_caveats(config, setup, None))._asdict(),
+        "simulated": any(trial.log.attrs["simulated"] for trial in logs),
+        **tally(plain),
+        **healthy_stretches(plain),
+        "logs": plain,
+        "injected": {**tally(put_on), "trials": put_on} if put_on else None,
+        "study": wanted.study and str(wanted.study),
+        "notes": notes,
+    }
+    page = campaign_page(config, setup.layout, summary, traces)
+    with claim(config.folder("validate"), "validate") as folder:
+        write_config(folder / CONFIG, _values(config))
+        return publish(folder, "validate", page, summary)
+
+
+def _judged(
+    config: Config,
+    told: Label,
+    setup: Setup,
+    log: xr.Dataset,
+    trace: xr.Dataset,
+    found: dict[str, Any],
+) -> dict[str, Any]:
+    """The findings, with the verdict and the diagnosis."""
+    faulty, metrics, layout = found["faulty"], found["metrics"], setup.layout
     evidence = Evidence(
         faulty,
         simulated=False,
@@ -35,25 +106,18 @@ def validate(config: Config) -> Outcome:
     onset = found["onset"] and found["onset"] - float(trace["time"][0])
     verdict = judge_run(config, layout, metrics, evidence, model_caveats(config, setup, onset))
     passed = {"pass": True, "fail": False}.get(verdict.verdict)
-    if passed is not None:
-        found["metrics"]["passed"] = float(passed)
-    found |= {
+    return found | {
         **verdict._asdict(),
+        "metrics": metrics if passed is None else metrics | {"passed": float(passed)},
         "diagnosis": diagnosis_of(setup, trace),
         "undetected": missed(metrics, faulty),
         "log": log.attrs["source"],
+        "simulated": bool(log.attrs["simulated"]),
         "passed": passed,
-        "not_checked": [name for name in required if name not in found["metrics"]],
+        "not_checked": [n for n in requirements_of(config, layout.metrics) if n not in metrics],
     }
-    found["simulated"] = bool(log.attrs["simulated"])
-    page = validation_page(config, layout, trace, found | {"log": name_of(log)})
-    values = config.plain(RunSettings) | {
-        key: getattr(config, key).plain() for key in ("bench", "validation")
-    }
-    trace.attrs = {"title": f"Validation on {name_of(log)}", **provenance.stamp(values)}
-    with claim(config.folder("validate"), "validate") as folder:
-        write_zarr(folder / "trace.zarr", trace)
-        write_config(folder / CONFIG, values)
-        metrics = dict.fromkeys(layout.metrics) | found["metrics"]
-        outcome = publish(folder, "validate", page, found | {"metrics": metrics}, trace)
-    return outcome.requiring(config.require_pass_rate)
+
+
+def _values(config: Config) -> dict[str, Any]:
+    own = {key: getattr(config, key).plain() for key in ("bench", "validation")}
+    return config.plain(RunSettings) | own

@@ -89,6 +89,8 @@ def calibration_page(
             f"The intervals of {', '.join(doubtful)} may be too narrow, as the model is far from "
             "linear across them. Where it jumps, as dry friction does, set calibration.horizon."
         )
+    if found["proposal"]:
+        lines.append(_proposal(found["proposal"], units))
     lines += [*_some(found["notes"]), "To use it:", Code(found["command_line"])]
     rows = [
         [
@@ -117,6 +119,19 @@ def calibration_page(
         pictures = [draw(trace, name, log) for trace, log in logs for name in found["model_fit"]]
         sections.append(Section(title, pictures=pictures))
     return Page("Calibration", verdict, None, lines, sections)
+
+
+def _proposal(found: Mapping[str, Any], units: Mapping[str, Unit]) -> str:
+    spreads = [f"{units[n].name} ±{number(100 * x)} %" for n, x in found["tolerances"].items()]
+    spreads += [f"{units[n].name} ±{units[n].show(x)}" for n, x in found["offsets"].items()]
+    noise = (f"{units[n].name} {units[n].show(x)}" for n, x in found["noise"].items())
+    return (
+        f"Proposed from {found['stretches']:,} stretches: {', '.join(spreads)}. "
+        f"Noise: {', '.join(noise)}."
+    ) + "".join(
+        f" The {units[name].name} varies by more than it can be given, so the model is poor there."
+        for name in found["cut_short"]
+    )
 
 
 def _alarms(found: Mapping[str, Any]) -> str:

@@ -27,7 +27,7 @@ ONLY_FOR = {
     "require_pass_rate": ("run", "report", "simulate", "validate"),
 }
 _NEEDED = {"replay": ("results", "sample")}
-_SEVERAL = {"results": "report", "log": "calibrate"}
+_SEVERAL = {"results": ("report",), "log": ("validate", "calibrate")}
 
 
 def preflight(command: str, config: Config) -> None:
@@ -69,7 +69,7 @@ def _check_keys(command: str, config: Config) -> None:
             raise InputError(f"`study {command}` needs {key}=…")
     for key in takes:
         paths: tuple[Path, ...] = getattr(config, key)
-        if len(paths) > 1 and command != _SEVERAL[key]:
+        if len(paths) > 1 and command not in _SEVERAL[key]:
             raise InputError(f"`study {command}` takes one {key}=; for several, use -m {key}=a,b")
         if missing := next((path for path in paths if not path.exists()), None):
             raise InputError(f"{key}={missing} does not exist")
