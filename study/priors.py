@@ -1,7 +1,7 @@
 """What data sheets say of a plant's units, for an observer that is designed from them."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Final, NamedTuple, Self
+from typing import Annotated, Any, Final, Literal, NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
@@ -46,6 +46,7 @@ class Priors(Settings):
     variations: Table = Field(default_factory=dict)  # parameter → ± share over the operating range
     fluctuations: Table = Field(default_factory=dict)  # parameter → ± share that comes and goes
     fault_sizes: Table = Field(default_factory=dict)  # fault → how large it usually is
+    fault_signs: dict[str, Literal[-1, 0, 1]] = Field(default_factory=dict)  # 0 is either
     varies_with: dict[str, Annotated[int, Field(ge=0, le=5)]] = Field(default_factory=dict)
     """State → the degree of the polynomial in it that a variation may follow."""
     trust: dict[str, Bounds] = Field(default_factory=dict)  # the key `trust` goes over these

@@ -33,6 +33,7 @@ plant:
       full_boost: 0.5
     noise: {intercooler_pressure: 100.0, manifold_pressure: 400.0, air_flow: 5.0e-5}
     fluctuations: {throttle_discharge: 0.03, filling: 0.04, full_boost: 0.5}
+    fault_signs: {leak: 1} # below ambient pressure, a hole can only let air in
     fault_sizes:
       leak: 0.002 # kg/s
       intercooler_pressure_sensor: 0.15

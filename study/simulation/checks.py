@@ -132,7 +132,7 @@ def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer:
         **dict.fromkeys(("tolerances", "drifts", "variations", "fluctuations"), plant.parameters),
         "offsets": (*plant.parameters, *errors),
         "noise": truth.signals,
-        "fault_sizes": (*plant.faults, *settings.faults),
+        **dict.fromkeys(("fault_sizes", "fault_signs"), (*plant.faults, *settings.faults)),
         "varies_with": plant.states,
     }.items():
         _only(f"name in observer.priors.{table}", getattr(priors, table, ()), known)

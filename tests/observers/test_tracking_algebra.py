@@ -42,3 +42,10 @@ def test_jumps_are_weighed_as_bayes_rule_has_it(jump):
     assert none == pytest.approx(odds[0] / sum(odds))
     np.testing.assert_allclose(verdict.size, mean, atol=1e-12)
     np.testing.assert_allclose(verdict.covariance, square - np.outer(mean, mean), atol=1e-12)
+
+
+@pytest.mark.parametrize(("jump", "share_of_first"), [(2.0, 2 / 3), (-2.0, 0)])
+def test_a_fault_with_a_sign_takes_only_jumps_of_that_sign(jump, share_of_first):
+    alike = np.full((2, 2), 100.0)
+    verdict, _ = weigh(np.full(2, 100 * jump), alike, 15.0, signs=(1, 0))
+    assert verdict.size[0] / verdict.size.sum() == pytest.approx(share_of_first, abs=1e-4)

@@ -60,8 +60,9 @@ class Design(NamedTuple):
     axes: tuple[Axis, ...]
     sizes: tuple[float, ...]  # of the moving entries
     noise: tuple[float, ...]  # of each compared sensor
-    thresholds: tuple[float, ...]  # these two of each fault
+    thresholds: tuple[float, ...]  # these three of each fault
     fault_sizes: tuple[float, ...]
+    fault_signs: tuple[int, ...]
     size_error: float  # the share by which the model may misjudge the size of a fault
     trust: tuple[tuple[str, Bounds], ...]
     sample_time: float
@@ -137,6 +138,7 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
             priors.fault_sizes.get(site.name) or _USUAL_SIZE * threshold
             for site, threshold in zip(model.faults, thresholds, strict=True)
         ),
+        fault_signs=tuple(priors.fault_signs.get(site.name, 0) for site in model.faults),
         size_error=_UNIFORM * median([*filter(None, priors.tolerances.values())] or [0.0]),
         trust=tuple(brief.trust.items()),
         sample_time=dt,

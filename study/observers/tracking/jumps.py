@@ -6,6 +6,7 @@ Jones, 1976). The innovations then weigh every hypothesis in closed form: no jum
 two. Sizes here are in usual sizes, so each has the prior N(0, 1).
 """
 
+from collections.abc import Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from study.observers.tracking.design import Design
 
 _FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3, 30  # before a jump is dropped, and before it is final
 _SURELY = 0.99
+_AS_NORMAL = 1.702  # the logistic curve of this slope is within 0.01 of the normal distribution
 
 
 class Candidates(NamedTuple):
@@ -91,7 +93,7 @@ def judge(
     counts: Scalar,
 ) -> tuple[Search, Scalar]:
     """The search after a block, and whether its verdict is final. `counts` if the block did."""
-    verdict, none = weigh(candidates.score, candidates.information, surprise)
+    verdict, none = weigh(candidates.score, candidates.information, surprise, design.fault_signs)
     age = jnp.where((before.age >= _FEWEST_BLOCKS) & (none > 0.5), 0.0, before.age + counts)
     verdict = Verdict(*(once(jnp.where(age > 0, part, 0.0)) for part in verdict))
     alarms = abs(verdict.size) * usual_sizes(design, gains) / np.array(design.thresholds)
@@ -107,8 +109,13 @@ def open_variance(search: Search, terms: int) -> Array:
     return total(product(search.verdict.covariance, errors) * errors)
 
 
-def weigh(score: Array, information: Array, surprise: Scalar) -> tuple[Verdict, Scalar]:
-    """With the probability that nothing jumped. Each jump has the prior odds exp(−surprise)."""
+def weigh(
+    score: Array, information: Array, surprise: Scalar, signs: Sequence[int] = ()
+) -> tuple[Verdict, Scalar]:
+    """With the probability that nothing jumped. Each jump has the prior odds exp(−surprise).
+
+    A fault that has a sign counts only as far as its jump may have that sign.
+    """
     count = len(score)
     # A single fault is a pair whose second member has no effect.
     pairs = [*((j, count) for j in range(count)), *combinations(range(count), 2)]
@@ -120,6 +127,11 @@ def weigh(score: Array, information: Array, surprise: Scalar) -> tuple[Verdict, 
     one = (c * scores[0] - b * scores[1]) / determinant
     other = (a * scores[1] - b * scores[0]) / determinant
     fit = one * scores[0] + other * scores[1] - jnp.log(determinant)
+    if any(signs):
+        sign = np.append(signs, 0)
+        for member, size, variance in (first, one, c), (second, other, a):
+            deviations = sign[member] * size * jnp.sqrt(determinant / variance)
+            fit += 2 * (np.log(2) - jnp.logaddexp(0.0, -_AS_NORMAL * deviations))
     log_odds = jnp.append(fit / 2 - surprise * (1 + (second < count)), 0.0)
     odds = jnp.exp(log_odds - largest(log_odds))
     chances = odds / total(odds)
