@@ -9,13 +9,12 @@ from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from study.bench.fit import PRIOR, Fit
+from study.bench.fit import Unknown as Unknown
 from study.bench.identifiability import BLOCKS, LOOSE, covariance, is_linear, loose_combinations
 from study.bench.proposal import propose_sweep, stretches_of, varied_parameters
 from study.bench.record import Record, take_record
 from study.bench.settings import CalibrationSettings
-from study.bench.simulation import (
-    responses,
-)
+from study.bench.simulation import responses
 from study.bench.validation import fit_of
 from study.errors import InputError, StudyError, unknown_name
 from study.plants import Plant
@@ -50,10 +49,8 @@ def calibrate_logs(
             "the gaps leave the model no time to recover: bridge them, or use another log"
         )
     if wanted.stretch:
-        varied, stretches = (
-            varied_parameters(settings, plant),
-            stretches_of(records, wanted.stretch),
-        )
+        varied = varied_parameters(settings, plant)
+        stretches = stretches_of(records, wanted.stretch)
     fit = Fit(settings, records, parameters, biases, wanted.horizon)
     x = np.zeros(len(fit.unknowns.start))
     before = fit.predict(x)
