@@ -18,7 +18,7 @@ _FEWEST_STRETCHES, _MOST_STRETCHES = 5, 10_000
 _DEVIATIONS = 2.0  # so that a tolerance takes in about 95 % of the stretches
 _WIDE, _WEIGHINGS, _ROUNDS = 0.1, 4, 100
 _WIDEST = 0.9  # of a parameter that must stay positive
-_TINY = 1e-100
+_LEAST_ERROR = 1e-5  # of a signal's size, so that a log without noise gives finite weights
 
 
 def varied_parameters(settings: StudySettings, plant: Plant) -> list[str]:
@@ -54,7 +54,8 @@ def propose_sweep(
     slopes = np.hstack(fit.predict(x, derivative=True))[:, counted][..., columns]
     values = fit.unknowns.at(x)[columns]
     per_x = np.where(fit.unknowns.keeps_sign[columns], values, fit.unknowns.scale[columns])
-    amounts = _DEVIATIONS * abs(per_x) * _spread(errors, slopes, stretches)
+    floor = (_LEAST_ERROR * (abs(np.hstack(fit.logged)).max(axis=1) + 1e-30)) ** 2
+    amounts = _DEVIATIONS * abs(per_x) * _spread(errors, slopes, stretches, floor)
     spreads: dict[str, dict[str, float]] = {"tolerances": {}, "offsets": {}}
     limits = np.where(fit.unknowns.keeps_sign[columns], _WIDEST * abs(values), np.inf)
     for name, amount, value in zip(varied, np.minimum(amounts, limits), values, strict=True):
@@ -72,7 +73,9 @@ def propose_sweep(
     }
 
 
-def _spread(errors: np.ndarray, slopes: np.ndarray, stretches: np.ndarray) -> np.ndarray:
+def _spread(
+    errors: np.ndarray, slopes: np.ndarray, stretches: np.ndarray, floor: np.ndarray
+) -> np.ndarray:
     """The deviation of each parameter between stretches, by expectation-maximisation.
 
     Free fits would scatter widely wherever a stretch cannot tell two parameters apart. Here each
@@ -84,7 +87,7 @@ def _spread(errors: np.ndarray, slopes: np.ndarray, stretches: np.ndarray) -> np
     np.add.at(information, stretches, np.einsum("stp,stq->tspq", slopes, slopes))
     np.add.at(score, stretches, np.einsum("stp,st->tsp", slopes, errors))
     # Taken as white at first: the wander that is sought would else be put down to slow noise.
-    weights = 1 / (np.mean(errors**2, axis=1) + _TINY)
+    weights = 1 / (np.mean(errors**2, axis=1) + floor)
     for _ in range(_WEIGHINGS):
         known, variance = np.einsum("s,kspq->kpq", weights, information), np.full(size, _WIDE**2)
         for _ in range(_ROUNDS):
@@ -92,7 +95,7 @@ def _spread(errors: np.ndarray, slopes: np.ndarray, stretches: np.ndarray) -> np
             own = np.einsum("kpq,s,ksq->kp", doubt, weights, score, optimize=True)
             variance = np.mean(own**2 + np.einsum("kpp->kp", doubt), axis=0)
         left = errors - np.einsum("stp,tp->st", slopes, own[stretches])
-        weights = np.array([1 / (np.mean(e**2) * _memory(e) + _TINY) for e in left])
+        weights = 1 / (np.array([np.mean(e**2) * _memory(e) for e in left]) + floor)
     return np.sqrt(variance)
 
 

@@ -54,7 +54,11 @@ def test_is_quiet_before_the_onset(case, nominal):
 @pytest.mark.parametrize(
     ("part", "share"), [("measured", 0.01), ("hidden", 0.01), ("unknown", 0.1)]
 )
-def test_recovers_the_other_signals_from_a_wrong_guess(case, nominal, part, share):
+def test_recovers_the_other_signals_from_a_wrong_guess(request, case, nominal, part, share):
+    names = case.config.plant.name, case.config.observer.name
+    if names == ("fuel_cell", "tracking") and part != "measured":
+        reason = "two pressures cannot fix these once the parameters are free; see docs/tracking.md"
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
     sizes = [np.abs(signal).mean() for signal in getattr(nominal.truth, part)]
     assert (nominal.error(part, 0.9 * nominal.time[-1]) < share * np.array(sizes)).all()
 
