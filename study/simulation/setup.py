@@ -236,7 +236,7 @@ def _brief(settings: RunSettings, inputs: tuple[str, ...], thresholds: dict[str,
         quanta={name: sensor.quantum for name, sensor in sensors},
         measured_inputs=inputs,
         thresholds=thresholds,
-        trust=priors.trust | settings.trust,
+        trust=settings.trust,
     )
 
 

@@ -84,6 +84,14 @@ def test_priors_are_the_users_then_the_plants_then_the_sweeps():
     assert slow.observer.priors.response_time == 9
 
 
+def test_the_plants_own_bounds_count_only_with_a_sensor():
+    def bounded(*overrides):
+        setup = Plan(study.configure("observer=tracking", *overrides)).setup
+        return list(dict(setup.layout.view.arrangement.trust))
+
+    assert (bounded(), bounded("sensors=production")) == ([], ["compressor_speed"])
+
+
 def test_it_is_told_nothing_of_the_truth_or_the_onset():
     def design(*overrides, **changes):
         config = study.configure("observer=tracking", "+experiment=realistic", *overrides)

@@ -125,6 +125,8 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
             if noise[n]
         ),
     )
+    # An estimate that no sensor holds may stray over a bound that the plant never nears.
+    measured_bounds = {n: bounds for n, bounds in priors.trust.items() if n in model.sensors}
     found = Design(
         compared=compared,
         driving=driving,
@@ -140,7 +142,7 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
         ),
         fault_signs=tuple(priors.fault_signs.get(site.name, 0) for site in model.faults),
         size_error=_UNIFORM * median([*filter(None, priors.tolerances.values())] or [0.0]),
-        trust=tuple(brief.trust.items()),
+        trust=tuple({**measured_bounds, **brief.trust}.items()),
         sample_time=dt,
         response_time=brief.response_time,
         doublings=doublings,
