@@ -15,6 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
+from study.cli import user_configs
 from study.cli.overrides import for_hydra, quote
 from study.commands.common.config import Config
 from study.errors import InputError
@@ -83,14 +84,15 @@ def search_path(folders: Sequence[Folder]) -> list[str]:
     """The override, if any, that adds the user's config folders."""
     if lacking := next((folder for folder in folders if not Path(folder).is_dir()), None):
         raise InputError(f"the config folder {lacking} does not exist")
-    places = ",".join(quote(f"file://{Path(folder).resolve()}") for folder in folders)
+    user_configs.register()
+    places = ",".join(quote(f"{user_configs.SCHEME}://{Path(f).resolve()}") for f in folders)
     return [f"hydra.searchpath=[{places}]"] if folders else []
 
 
 def to_config(raw: DictConfig, hydra: Any) -> Config:
     own = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
     values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-    sources = [source for source in hydra.runtime.config_sources if source.schema == "file"]
+    sources = [s for s in hydra.runtime.config_sources if s.schema in ("file", user_configs.SCHEME)]
     folders = [Path(source.path) for source in sources]
     for group in PARTS:
         _locate_own_file(values.get(group), group, folders)

@@ -7,14 +7,14 @@ from study.commands.common.outcome import Outcome
 from study.commands.common.preflight import preflight
 from study.files import strict
 from study.logs.inspection import inspect_log
-from study.plants import find_plant
 
 
 def inspect(config: Config) -> Outcome:
     """Lists a log's channels, units, rates and ranges, and suggests a bench config."""
     preflight("inspect", config)
     assert config.log
-    found = inspect_log(config.log[0], config.bench.read, find_plant(config.plant.name).signals)
+    plant = config.plant.find()
+    found = inspect_log(config.log[0], config.bench.read, plant.signals, plant.faults)
     starter = found.starter_config()
     advice = "To start from, save this as DIR/bench/rig.yaml, and add `--config-dir DIR bench=rig`:"
     summary = {

@@ -57,10 +57,12 @@ def order_time(time: Floats) -> Timeline:
     rows = rows[~(repeated | backward)]
     problem = ""
     if len(time) - len(rows) > max(2, len(time) / 4):
+        remedy = "Split a file of several runs"
+        if backward.sum() < max(repeated.sum(), missing):
+            remedy = "Give the true rate in Hz, as in bench.read.rate=200"
         problem = (
-            f"the time is not usable ({'; '.join(findings)}). Split a file of several runs, "
-            "name another column with bench.read.time_column=NAME, or give the true rate in Hz, "
-            "as in bench.read.rate=200"
+            f"the time is not usable ({'; '.join(findings)}). {remedy}, "
+            "or name another column with bench.read.time_column=NAME"
         )
     return Timeline(time[rows], rows, findings, problem)
 
@@ -151,14 +153,36 @@ def common_grid(tracks: Sequence[Track], bench: BenchSettings) -> tuple[Grid, li
     check_size(grid_size, f"at bench.sample_time={step:g} the grid would take", bench.read)
     findings = []
     before, after = start - min(starts), max(ends) - end
-    if max(before, after) > step:
+    if max(before, after) > 0.5 * min(step, *steps):
         findings.append(
             f"the channels cover different times: the first {before:g} s and the last "
             f"{after:g} s were left out"
         )
     if step > 1.5 * min(steps):
         findings.append(f"samples {min(steps):g} s apart were thinned to {step:g} s, unfiltered")
-    return Grid(float(start), step, int(count)), findings
+        return Grid(float(start), step, int(count)), findings
+    grid = Grid(float(start), step, int(count))
+    for timeline in dict.fromkeys(track.timeline for track in tracks):
+        if lost := _without_a_point(timeline.time, grid, end):
+            names = listing([track.channel for track in tracks if track.timeline is timeline])
+            findings.append(f"{names}: {lost}")
+    return grid, findings
+
+
+def _without_a_point(time: Floats, grid: Grid, end: float) -> str:
+    """A finding on the samples that share their nearest grid point, or lie past the last."""
+    time = time[np.searchsorted(time, grid.start) : np.searchsorted(time, end, side="right")]
+    # Off the half, so that samples midway between the points do not round both ways.
+    nearest = np.floor((time - grid.start) / grid.step + 0.5 - ON_GRID)
+    lost = (nearest[1:] == nearest[:-1]) | (nearest[1:] >= grid.count)
+    if not lost.any():
+        return ""
+    finest = np.quantile(np.diff(time)[lost], 0.1, method="lower")
+    return (
+        f"the grid of {grid.step:g} s has no point for {counted(int(lost.sum()), 'sample')}, "
+        f"the first at {time[lost.argmax() + 1] - grid.start:g} s; "
+        f"bench.sample_time={min(finest, grid.step / 2):.3g} keeps more"
+    )
 
 
 def resample(track: Track, grid: Grid, hold: bool, bench: BenchSettings) -> Floats:

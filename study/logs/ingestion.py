@@ -10,7 +10,7 @@ from study.errors import InputError
 from study.logs.channel_map import Recipe, map_channels
 from study.logs.grid import Grid, Timeline, Track, common_grid, order_time, resample, track_of
 from study.logs.log import SIMULATED_TITLE, Channel, Floats, Log, counted
-from study.logs.quality import track_findings
+from study.logs.quality import advice_on, strays, track_findings
 from study.logs.readers import read_log
 from study.logs.settings import BenchSettings
 from study.quantity import Quantity
@@ -114,12 +114,16 @@ def _check_range(name: str, values: Floats, quantity: Quantity, recipe: Recipe, 
         return
     first, count, key = int(outside.argmax()), int(outside.sum()), f"bench.signals.{name}"
     sources = " and ".join(f"'{channel.name}'" for channel in recipe.factors)
-    if count < 0.05 * len(values):
+    check_unit = f"check the unit ({key}.unit, with {key}.scale=1 if the file's own is wrong)"
+    readings = (c.values[~np.isnan(c.values)] for c in recipe.factors)
+    if markers := [marker for known in readings for marker in strays(known)[0]]:
+        remedy = advice_on(markers)
+    elif count < 0.05 * len(values) or (count < len(values) and np.ptp(values[outside]) == 0):
         remedy = "if the logger marks a lost reading so, list it, as in bench.read.missing=[-9999]"
     elif quantity.unit == "Pa":
-        remedy = f"check the unit ({key}.unit), or set {key}.gauge=true for a gauge pressure"
+        remedy = f"{check_unit}, or set {key}.gauge=true for a gauge pressure"
     else:
-        remedy = f"check the unit ({key}.unit)"
+        remedy = check_unit
     raise InputError(
         f"{name}, from {sources}, is outside its physical range of {low:g} to {high:g} "
         f"{quantity.unit} in {counted(count, 'sample')}, first with {values[first]:g} at "

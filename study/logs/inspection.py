@@ -1,7 +1,7 @@
 """A first look at a log: its channels, what is wrong with them, and a config to start from."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -59,12 +59,15 @@ class Inspection:
         return "\n".join(lines)
 
     def starter_config(self) -> str:
-        """YAML for `BenchSettings`, with a guess at which channel is which signal."""
+        """YAML for `BenchSettings`, with the channels that are surely signals."""
         return self._starter
 
 
 def inspect_log(
-    path: Path | str, options: ReadOptions, signals: Mapping[str, Quantity]
+    path: Path | str,
+    options: ReadOptions,
+    signals: Mapping[str, Quantity],
+    faults: Collection[str] = ("fault",),
 ) -> Inspection:
     """Read a log without mapping it. `signals` are those that the starter config is for."""
     log = read_log(path, options)
@@ -90,7 +93,7 @@ def inspect_log(
             f"no time was found for {', '.join(untimed)}; set bench.read.time_column=NAME, "
             "or the rate in Hz, as in bench.read.rate=200"
         )
-    starter = starter_config(log, options, signals)
+    starter = starter_config(log, options, signals, faults)
     return Inspection(Path(path).name, log.format, summaries, log.constants, findings, starter)
 
 

@@ -30,6 +30,16 @@ class Channel:
     """Why the values cannot be used. It only matters once somebody asks for them."""
     stamps: str = ""
     """'clock', 'date' or 'date and clock' if the values are seconds read from such text."""
+    origin: float = 0.0
+    """The day that stamps count from, in seconds since 2020; apart, so that no digit is lost."""
+    stem: str = ""
+    """The name less its unit, if that is only implied: by its end, as in 'p_bar', or by a scale."""
+    aliases: tuple[str, ...] = ()
+    description: str = ""
+    clock: str = ""
+    """The path of the column that the file names as this one's time."""
+    texts: NDArray[np.object_] | None = None
+    """The cells of a column of words."""
 
     @property
     def path(self) -> str:
@@ -46,6 +56,8 @@ class Log:
     constants: dict[str, float] = field(default_factory=dict)
     time_doubt: str = ""
     """Set if the unit of time is a guess: good enough to look at, but not to ingest."""
+    unknown_time_unit: bool = False
+    """Whether the time's heading seems to give a unit, but not one that is known."""
 
 
 def plain_name(name: str) -> str:
@@ -64,12 +76,13 @@ def find_channel(channels: Sequence[Channel], name: str) -> Channel | None:
             raise InputError(f"'{name}' fits several channels; name one of: {listing(matches)}")
         if matches:
             return matches[0]
-    return None
+    matches = [c for c in channels if c.stem and plain_name(c.stem) == plain_name(name)]
+    return matches[0] if len(matches) == 1 else None
 
 
 def _other_names(channel: Channel) -> set[str]:
     short = re.sub(r" #\d+$", "", channel.name.removeprefix(f"{channel.group}/"))
-    return {short, channel.path, channel.label} - {""}
+    return {short, channel.path, channel.label, *channel.aliases} - {""}
 
 
 def listing(channels: Sequence[Channel], most: int = 40) -> str:

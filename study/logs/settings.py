@@ -78,7 +78,7 @@ class SignalSettings(Settings):
     scale: float | None = None
     offset: float = 0.0
     gauge: bool | None = None
-    """Whether to add the ambient pressure. Unless set, a unit like barg decides."""
+    """Whether to add the ambient pressure. Unless set, the unit or the name decides."""
     derivative: Literal["central", "backward"] | None = None
     hold: bool = False
     """Keep each sample until the next one, instead of drawing a line between them."""
@@ -132,3 +132,16 @@ class BenchSettings(Settings):
     """Samples further apart than this many of the channel's usual steps have a gap between."""
     bridge_gaps: NonNegativeFloat = 0.0
     """The longest gap, in seconds, to fill in. Longer ones are NaN."""
+
+    @field_validator("signals", mode="before")
+    @classmethod
+    def _own_name_unless_told(cls, signals: Any) -> Any:
+        """So that one key, such as the unit, can be set for a channel that needs no mapping."""
+        if not isinstance(signals, dict):
+            return signals
+        return {
+            name: {"channel": name} | keys
+            if isinstance(keys, dict) and "terms" not in keys
+            else keys
+            for name, keys in signals.items()
+        }

@@ -3,35 +3,23 @@
 import re
 import unicodedata
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-_SECONDS = {
-    spelling: seconds
-    for seconds, spellings in {
-        1e-9: "ns nanosecond nanoseconds",
-        1e-6: "us μs usec micros microsecond microseconds",
-        1e-3: "ms msec millis millisecond milliseconds",
-        1.0: "s sec secs sek second seconds sekunden",
-        60.0: "min mins minute minutes",
-        3600.0: "h hr hrs hour hours std",
-        86400.0: "d day days",
-    }.items()
-    for spelling in spellings.split()
+from study.logs.spellings import ABSOLUTE, GAUGE, RECASED, SECONDS, TIMES, WHOLE, WORDS
+
+Reference = Literal["gauge", "absolute", "difference"]
+
+MARKS: dict[str, Reference] = {
+    **dict.fromkeys([*GAUGE, "g", "ga", "e", "eff", "r", "ue"], "gauge"),
+    **dict.fromkeys([*ABSOLUTE, "a"], "absolute"),
+    **dict.fromkeys(["d", "diff"], "difference"),
 }
+"""What may follow a unit of pressure, to say what it is measured against."""
 
-# Keyed in lower case. These come before pint's reading: "Ms" on a rig is not a megasecond.
-_MEANT = {
-    **dict.fromkeys(["rpm", "1/min", "/min", "min-1", "min^-1", "u/min", "tr/min", "r/min"], "rpm"),
-    **{unit.lower(): unit for unit in ["ms", "mbar", "mA", "mV", "mm", "krpm"]},
-    "amps": "A",
-    "-": "1",
-}
-# These come after it, for a heading that was put into another letter case.
-_RECASED = {unit.lower(): unit for unit in ["Pa", "hPa", "kPa", "MPa", "A", "V", "N", "kN", "Hz"]}
-_RECASED |= {"nm": "N*m", "c": "degC", "°c": "degC", "deg c": "degC"}
-
-_REFERENCED_PRESSURE = re.compile(
-    r"(m?bar|psi|[hkm]?pa)[ _-]?\(?(?:(g|gauge|rel|ü)|a|abs)\.?\)?", re.IGNORECASE
+_MARKED_PRESSURE = re.compile(
+    r"(m?bars?|psi|[hkm]?pa|atm|torr|(?:mm|cm|in) ?(?:hg|h2o)|k(?:gf?|p)/cm\^?2|бар|[км]?па)"
+    r"[\s_,./(\[-]*([^\W\d_]+)[.)\]]*",
+    re.IGNORECASE,
 )
 # pint works out arithmetic in a unit, so only names with small powers get that far.
 _FACTOR = r"(?:[^\W\d]|[°%])+(?:2O)?(?:(?:\^|\*\*)-?\d)?"
@@ -48,18 +36,28 @@ class Conversion(NamedTuple):
 
 def seconds_in(unit: str) -> float | None:
     """The length of a unit of time; None for any other text."""
-    return _SECONDS.get(unicodedata.normalize("NFKC", unit).strip().lower())
+    return SECONDS.get(TIMES.get(_tidy(unit).lower().removesuffix("."), ""))
 
 
 def is_unit(text: str) -> bool:
     return seconds_in(text) is not None or bool(_readings(text))
 
 
+def same_unit(first: str, second: str) -> bool:
+    """Whether two spellings may mean the same, whatever they say of gauge or absolute."""
+    return bool(set(_readings(first)) & set(_readings(second)))
+
+
+def reference_in(unit: str) -> Reference | None:
+    """What a unit like barg or 'kPa (abs)' says."""
+    return _without_mark(_tidy(unit))[1]
+
+
+@lru_cache(maxsize=4096)
 def conversion(unit: str, target: str) -> Conversion | None:
     """From a unit as spelt in a log or a config to an SI unit; None if they do not match."""
     registry = _registry()
     goal = registry.parse_units(target)
-    referenced = _REFERENCED_PRESSURE.fullmatch(unit.strip())
     for source in _readings(unit):
         if source.dimensionality != goal.dimensionality:
             continue
@@ -70,21 +68,24 @@ def conversion(unit: str, target: str) -> Conversion | None:
             continue
         zero, one = (registry.Quantity(value, source) for value in (0.0, 1.0))
         factor, offset = (one - zero).to(goal).magnitude, zero.to(goal).magnitude
-        return Conversion(float(factor), float(offset), bool(referenced and referenced[2]))
+        return Conversion(float(factor), float(offset), reference_in(unit) == "gauge")
     return None
 
 
 def split_heading(heading: str) -> tuple[str, str]:
-    """The name and the unit in 'p [bar]', 'p (bar)', 'p / bar' or 'p in bar'."""
+    """The name and the unit in 'p [bar]', 'p (bar)', 'p / bar', 'p in bar' or 'p [bar] inlet'."""
     heading = " ".join(heading.split())
-    if match := re.fullmatch(r"(.+?)[ _]?\[([^\[\]]*)\]", heading):
+    for form in (r"(.+?)[ _]?\[(.+?)\]([^\[\]]+)", r"(.+?)[ _]?\(([^()]{2,})\)([^\[\]]+)"):
+        match = re.fullmatch(form, heading)
+        if match and not match[2].isdigit() and is_unit(match[2]) and match[2] not in MARKS:
+            return match[1] + match[3], match[2].strip()
+    if match := re.fullmatch(r"(.+?)[ _]?\[([^\[\]]*(?:\[\w+\])?)\]", heading):
         is_index = match[2].isdigit() and match[2] != "1"
         return (heading, "") if is_index else (match[1], match[2].strip())
-    match = re.fullmatch(r"(.+?)[ _]?\((.+)\)", heading) or re.fullmatch(
-        r"(.+?)(?: / | in )(.+)", heading
-    )
-    if match and match[2] != "1" and is_unit(match[2]):
-        return match[1], match[2].strip()
+    for form in (r"(.+?)[ _]?\((.+)\)", r"(.+) ?[({<](.+)[)}>]", r"(.+?)(?: / | in | en )(.+)"):
+        match = re.fullmatch(form, heading)
+        if match and match[2] != "1" and is_unit(match[2]):
+            return match[1].strip(), match[2].strip()
     return heading, ""
 
 
@@ -92,24 +93,39 @@ def _has_angle(unit: Any) -> bool:
     return "radian" in str(_registry().get_root_units(unit)[1])
 
 
+def _tidy(text: str) -> str:
+    return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").strip()
+
+
+def _without_mark(text: str) -> tuple[str, Reference | None]:
+    match = _MARKED_PRESSURE.fullmatch(text)
+    reference = MARKS.get(match[2].lower()) if match else None
+    return (match[1].replace(" ", ""), reference) if match and reference else (text, None)
+
+
 @lru_cache(maxsize=1024)
 def _readings(text: str) -> tuple[Any, ...]:
     """The pint units that the text may mean, likeliest first."""
     if len(text) > 40:
         return ()
-    text = unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").strip()
-    if referenced := _REFERENCED_PRESSURE.fullmatch(text):
-        text = referenced[1]
+    text = re.sub(r" *(?:/|\b(?:per|pro|par|por)\b) *", "/", _without_mark(_tidy(text))[0])
+    text = re.sub(
+        r"([^\W\d_]+(?:\^?3n?)?)(?:\.(?!\w))?", lambda m: WORDS.get(m[1].lower(), m[0]), text
+    )
     lower = text.lower()
+    meant = WHOLE.get(lower.replace(" ", ""), text)
     readings = []
-    for spelling in (_MEANT.get(lower, text), _RECASED.get(lower, lower)):
-        spelling = re.sub(r"(?<=[a-z])(-?[1-4])\b", r"^\1", spelling)
-        if _PRODUCT.fullmatch(re.sub(r"[()]", "", spelling)):
-            try:
-                unit = _registry().parse_units(spelling)
-                _registry().get_root_units(unit)
-            except Exception:  # pint's parser fails in many ways, down to assertions
-                continue
+    for spelling in (meant, RECASED.get(lower, lower)):
+        powered = re.sub(r"(?<=[a-z])(-?[1-4])\b", r"^\1", spelling)
+        if not _PRODUCT.fullmatch(re.sub(r"[()]", "", powered)):
+            continue
+        try:
+            unit = _registry().parse_units(powered)
+            _registry().get_root_units(unit)
+        except Exception:  # pint's parser fails in many ways, down to assertions
+            continue
+        # No rig means so small a prefix by a capital letter.
+        if spelling == meant or not re.search("nano|pico|femto|atto|zepto|yocto", str(unit)):
             readings.append(unit)
     return tuple(readings)
 
@@ -118,6 +134,4 @@ def _readings(text: str) -> tuple[Any, ...]:
 def _registry() -> Any:
     import pint
 
-    registry: Any = pint.UnitRegistry()
-    registry.define("@alias revolution = rev")
-    return registry
+    return pint.UnitRegistry()

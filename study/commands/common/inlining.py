@@ -1,11 +1,12 @@
 """Reads the files that a config names into it, so that a stored study does not need them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
 from study.errors import InputError, unknown_name
+from study.logs.settings import BenchSettings, ReadOptions
 from study.plants import find_truth
 from study.plants.matrix_files import read_matrices
 from study.plants.settings import PlantSettings
@@ -33,23 +34,38 @@ def inline_files(values: dict[str, Any]) -> dict[str, Any]:
             raise unknown_name("signal in the scenario", name, signals)
         return plant.load if name is None else signals[name]
 
-    _inline_table(_section(scenario, "load"), None, quantity)
+    tables: list[tuple[str | None, dict[str, Any]]] = [(None, _section(scenario, "load"))]
     for kind in ("inputs", "demands"):
-        for name in _section(scenario, kind):
-            _inline_table(_section(scenario, kind, name), name, quantity)
+        tables += [(name, _section(scenario, kind, name)) for name in _section(scenario, kind)]
+    for name, profile in tables:
+        if profile.get("table") is not None:
+            _inline_table(profile, quantity(name).unit, values)
+        profile.pop("table", None)
     return values
 
 
-def _inline_table(
-    profile: dict[str, Any], name: str | None, quantity: Callable[[str | None], Quantity]
-) -> None:
-    table = profile.pop("table", None)
-    if table is not None:
-        from study.logs.schedule import read_schedule
+def _inline_table(profile: dict[str, Any], unit: str, values: dict[str, Any]) -> None:
+    """`bench.read` is for the log. A table takes only the keys that it asks for, or that were
+    typed for a command without a log."""
+    from study.logs.schedule import read_schedule
 
-        path, column = Path(str(table)).expanduser(), profile.pop("column", None)
-        times, numbers = read_schedule(path, quantity(name).unit, column=column and str(column))
-        profile |= {"kind": "table", "times": times.tolist(), "values": numbers.tolist()}
+    path = Path(str(profile["table"])).expanduser()
+    column, written_in = (str(profile.pop(key, None) or "") or None for key in ("column", "unit"))
+    bench = BenchSettings.parse(_section(values, "bench"))
+    offered = bench.read.model_dump(exclude_defaults=True)
+    advice = "" if values.get("log") else " ".join(_section(values, "origin").get("overrides", ()))
+    while True:
+        taken = {key: value for key, value in offered.items() if f"bench.read.{key}" in advice}
+        try:
+            times, numbers = read_schedule(
+                path, unit, ReadOptions.parse(taken), column, written_in, bench.ambient_pressure
+            )
+            break
+        except InputError as error:
+            if not any(f"bench.read.{key}" in str(error) for key in offered.keys() - taken):
+                raise
+            advice += str(error)
+    profile |= {"kind": "table", "times": times.tolist(), "values": numbers.tolist()}
 
 
 def _section(values: Mapping[str, Any], *path: str) -> dict[str, Any]:

@@ -33,7 +33,7 @@ class TextFile:
         sample = self.start.rstrip("\0")
         if sum(c < " " and c not in "\t\r\n" for c in sample) > 0.05 * len(sample) + 1:
             raise InputError(
-                "this is neither text nor TDMS, MATLAB, MDF or xlsx; "
+                "this is neither text nor another format that is read; "
                 "if it is text, name its encoding, as in bench.read.encoding=utf-16-le"
             )
 

@@ -104,5 +104,5 @@ def _fields(names: list[str], value: Any) -> Iterator[Variable]:
                 yield from _fields([*own, field], item[field])
             if not value.dtype.names and item is not None:
                 yield from _fields(own, item)
-    elif value.size and value.dtype.kind != "U":
-        yield names, value
+    elif value.size:
+        yield names, str(value.flat[0]) if value.dtype.kind == "U" else value

@@ -18,20 +18,27 @@ except ImportError:
 
 def read(path: Path, options: ReadOptions) -> Log:
     with h5py.File(path, "r", locking=False) as file:
-        datasets = list(_datasets([], file, {file.id}))
+        datasets = list(datasets_in([], file, {file.id}))
         check_values(sum(data.size for _, data in datasets if data is not None), options)
-        # MATLAB stores columns first, so HDF5 shows each array transposed.
-        variables = ((names, None if data is None else data[...].T) for names, data in datasets)
+        variables = ((names, _content(data)) for names, data in datasets)
         return log_of_variables("MATLAB v7.3", variables, [], options)
 
 
-def _datasets(names: list[str], node: Any, seen: set[Any]) -> Iterator[tuple[list[str], Any]]:
+def _content(data: Any) -> Any:
+    if data is None:
+        return None
+    if data.attrs.get("MATLAB_class") == b"char":
+        return "".join(map(chr, data[...].ravel()[:1000]))
+    return data[...].T  # MATLAB stores columns first, so HDF5 shows each array transposed
+
+
+def datasets_in(names: list[str], node: Any, seen: set[Any]) -> Iterator[tuple[list[str], Any]]:
     if isinstance(node, h5py.Group) and "MATLAB_sparse" not in node.attrs:
         for name in node:
             # Other links, like external and virtual data, could lead into other files.
             is_inside = isinstance(node.get(name, getlink=True), h5py.HardLink)
             if is_inside and not name.startswith("#") and node[name].id not in seen:
-                yield from _datasets([*names, name], node[name], seen | {node[name].id})
+                yield from datasets_in([*names, name], node[name], seen | {node[name].id})
     elif not _is_plain_dataset(node):
         yield names, None
     elif h5py.check_ref_dtype(node.dtype):
@@ -39,8 +46,8 @@ def _datasets(names: list[str], node: Any, seen: set[Any]) -> Iterator[tuple[lis
             target = node.file[reference]
             if target.id not in seen:
                 own = [*names[:-1], f"{names[-1]}_{number}"]
-                yield from _datasets(own, target, seen | {target.id})
-    elif "MATLAB_empty" not in node.attrs and node.attrs.get("MATLAB_class") != b"char":
+                yield from datasets_in(own, target, seen | {target.id})
+    elif "MATLAB_empty" not in node.attrs:
         yield names, node
 
 

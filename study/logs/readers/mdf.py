@@ -18,6 +18,7 @@ from study.logs.log import Channel, Floats, Log, unreadable
 from study.logs.readers.limits import check_values
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
+from study.logs.units import seconds_in
 
 try:
     from asammdf import MDF
@@ -63,7 +64,7 @@ def _read(path: Path, scratch: str, options: ReadOptions) -> Log:
         groups: list[Any] = list(mdf.groups)
         check_values(sum(g.channel_group.cycles_nr * len(g.channels) for g in groups), options)
         for index, group in enumerate(groups):
-            read_now = _group_channels(mdf, index)
+            read_now = _group_channels(mdf, index, options, findings)
             found = max((len(channel.values) for channel in read_now), default=0)
             if 0 < found < group.channel_group.cycles_nr:
                 findings.append(f"group {index + 1} is truncated; what is whole was read")
@@ -71,7 +72,9 @@ def _read(path: Path, scratch: str, options: ReadOptions) -> Log:
     return timed_log("MDF", channels, findings, options)
 
 
-def _group_channels(mdf: Any, index: int) -> list[Channel]:
+def _group_channels(
+    mdf: Any, index: int, options: ReadOptions, findings: list[str]
+) -> list[Channel]:
     group, master = mdf.groups[index], mdf.masters_db.get(index)
     title = getattr(group.channel_group, "acq_name", "") or f"group_{index + 1}"
     time: Floats | None = None
@@ -80,7 +83,10 @@ def _group_channels(mdf: Any, index: int) -> list[Channel]:
         is_time = getattr(source, "sync_type", _TIME_MASTER) == _TIME_MASTER
         if not _is_arithmetic(source.conversion):
             return [unreadable(source.name, "is scaled by a formula, which is not run", title)]
-        time = np.array(mdf.get_master(index), dtype=float) if is_time else None
+        if is_time:
+            seconds = _seconds_of_master(_unit(source), options, findings)
+            time = np.array(mdf.get_master(index), dtype=float)
+            time = time * seconds if seconds >= 1 else time / round(1 / seconds)
     channels = []
     for position, source in enumerate(group.channels):
         if position == master:
@@ -97,8 +103,28 @@ def _group_channels(mdf: Any, index: int) -> list[Channel]:
             values[np.asarray(signal.invalidation_bits, dtype=bool)] = np.nan
         if time is not None and len(time) != len(values):
             raise ValueError(f"'{source.name}' and its time differ in length")
-        channels.append(Channel(source.name, values, signal.unit.strip(), time, title))
+        unit = signal.unit.strip() or _unit(source)
+        stem = source.name if unit and not signal.unit.strip() else ""
+        notes = re.sub("<[^>]*>", " ", source.comment or "")
+        channels.append(
+            Channel(source.name, values, unit, time, title, stem=stem, description=notes)
+        )
     return channels
+
+
+def _seconds_of_master(unit: str, options: ReadOptions, findings: list[str]) -> float:
+    """The standard asks for seconds, but some writers ignore that."""
+    if seconds := seconds_in(unit or "s") or seconds_in(options.time_unit or ""):
+        return seconds
+    finding = f"time in {unit!r} was taken as seconds; bench.read.time_unit=ms says otherwise"
+    if finding not in findings:
+        findings.append(finding)
+    return 1.0
+
+
+def _unit(source: Any) -> str:
+    """The channel's own, or else that of its conversion."""
+    return (source.unit or getattr(source.conversion, "unit", "") or "").strip()
 
 
 def _is_arithmetic(conversion: Any) -> bool:

@@ -2,9 +2,11 @@
 
 import math
 import re
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -47,10 +49,12 @@ class DecimalMark:
         """With `trust_points`, a file of nothing but numbers like 1.234 has decimal points."""
         if self.mark:
             return
-        votes, doubtful = {".": 0, ",": 0}, {}
+        votes, doubtful, hinted = {".": 0, ",": 0}, {}, ""
         for cell in map(tidy, cells):
             marks = re.findall("[.,]", cell)
             if not marks or not NUMBER.fullmatch(cell):
+                if fraction := re.search(r":\d\d([.,])\d", cell):  # of a second, in a stamp
+                    hinted = fraction[1]
                 continue
             if _MAYBE_THOUSANDS.fullmatch(cell):
                 doubtful[marks[0]] = cell
@@ -61,7 +65,11 @@ class DecimalMark:
                     break
         if any(votes.values()):
             self.mark = max(votes, key=votes.__getitem__)
-        elif cell := doubtful.get(",", "" if trust_points else doubtful.get(".", "")):
+        elif list(doubtful) == [hinted] == [","]:
+            self.mark = hinted
+        elif cell := doubtful.get(
+            ",", "" if trust_points or hinted == "." else doubtful.get(".", "")
+        ):
             raise InputError(
                 f"the mark in '{cell}' may set off decimals or thousands; "
                 "set bench.read.decimal=comma or bench.read.decimal=point"
@@ -131,3 +139,21 @@ class NumberColumn:
                 if _MAYBE_THOUSANDS.fullmatch(cell)
                 else "the file must use one mark throughout, the one in bench.read.decimal"
             )
+
+
+class WordColumn(NumberColumn):
+    """Keeps its cells too, which may name each row's channel or unit."""
+
+    def __init__(self, decimal: DecimalMark) -> None:
+        super().__init__(decimal)
+        self.texts: list[str] = []
+
+    def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
+        super().add(cells, lines)
+        shared = {cell: sys.intern(str(cell).strip()) for cell in set(cells)}
+        self.texts += map(shared.__getitem__, cells)
+
+    def finish(self, name: str) -> tuple[Channel, list[str]]:
+        channel, findings = super().finish(name)
+        texts = np.array(self.texts, dtype=object) if channel.problem else None
+        return replace(channel, texts=texts), findings

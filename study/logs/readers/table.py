@@ -9,13 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from study.errors import InputError
-from study.logs.log import Channel, counted
-from study.logs.readers.layout import Layout, Row, is_comment, is_value
+from study.logs.log import Channel, Floats, counted
+from study.logs.readers.clocks import is_time_name
+from study.logs.readers.layout import Layout, Row, is_comment, is_value, uncommented
 from study.logs.readers.limits import check_values
-from study.logs.readers.numerals import DecimalMark, NumberColumn, is_missing
+from study.logs.readers.numerals import DecimalMark, NumberColumn, WordColumn, is_missing
 from study.logs.readers.stamps import StampColumn
 from study.logs.settings import ReadOptions
-from study.logs.units import split_heading
+from study.logs.units import MARKS, is_unit, same_unit, split_heading
 
 # Between spaces, a unit in brackets stays with its name and a clock time with its date.
 _SPACED_CELL = re.compile(
@@ -39,8 +40,10 @@ class Table:
         self.layout, self.options, self.ragged = layout, options, ragged
         self.decimal = DecimalMark(options.decimal)
         self.columns = [
-            StampColumn(options) if kind == "stamp" else NumberColumn(self.decimal)
-            for kind in layout.kinds
+            StampColumn(options, f"{heading} {unit}")
+            if kind == "stamp"
+            else (WordColumn if kind == "word" else NumberColumn)(self.decimal)
+            for kind, heading, unit in zip(layout.kinds, layout.headings, layout.units, strict=True)
         ]
         self.row_count = 0
         self.findings = list(layout.findings)
@@ -48,13 +51,14 @@ class Table:
         self._left_out = Counter[str]()
         self._first_left_out: dict[str, int] = {}
         self._recent_lines: list[str] = []
+        self._new_heading = 0
 
     def add_lines(self, lines: Sequence[str], numbers: Sequence[int], delimiter: str) -> None:
         self._recent_lines = [*self._recent_lines, *lines[-50:]][-50:]
         if not self.decimal.mark:
             rows = (split_line(line, delimiter) for line in lines)
             cells = (cell for row in rows if not is_comment(row) for cell in row)
-            self.decimal.learn(cells, trust_points=delimiter != ";")
+            self.decimal.learn(cells, trust_points=delimiter == "," or self.ragged)
         if lines and not self._add_regular_lines(lines, numbers, delimiter):
             self.add_rows([split_line(line, delimiter) for line in lines], numbers)
 
@@ -80,11 +84,20 @@ class Table:
         kept = [(row, number) for row, number in cleaned if row]
         if not kept:
             return
-        self._count(len(kept))
+        self._count(len(kept), kept[-1][1])
         full = (row if len(row) == width else [*row, *[""] * width][:width] for row, _ in kept)
         lines = [number for _, number in kept]
         for column, cells in zip(self.columns, zip(*full, strict=True), strict=True):
             column.add(cells, lines)
+
+    def add_columns(self, columns: Sequence[Floats | Sequence[str]], numbers: range) -> None:
+        """Rows that are known to be data, with their numbers already read."""
+        self._count(len(numbers), numbers[-1])
+        for column, cells in zip(self.columns, columns, strict=True):
+            if isinstance(cells, np.ndarray):
+                column.parts.append(cells)
+            else:
+                column.add(cells, numbers)
 
     def channels(self) -> list[Channel]:
         """One for each column. Call it once, after the last row."""
@@ -96,11 +109,20 @@ class Table:
             self.findings.append(finding)
         channels = []
         for index, column in enumerate(self.columns):
-            heading = self.layout.headings[index]
+            heading, below = self.layout.headings[index], self.layout.units[index]
+            above, shared = split_heading("".join(self.layout.groups[index : index + 1]))
             name, unit = split_heading(heading)
+            if below and unit and (unit.lower() in MARKS or not is_unit(unit)):
+                unit = ""  # as in 'p (g)' over 'bar'
             channel, findings = column.finish(name or f"column_{index + 1}")
-            unit = channel.unit or unit or self.layout.units[index]
-            channels.append(replace(channel, unit=unit, label=heading))
+            if unit and is_unit(below) and below != "-" and not channel.stamps:
+                channel = _checked_against(channel, unit, below)
+            aliases = (f"{above} {name}", f"{name} {above}") if above else ()
+            unit = channel.unit or unit or below or shared
+            description = f"{above} {below}"
+            channels.append(
+                replace(channel, unit=unit, label=heading, aliases=aliases, description=description)
+            )
             self.findings += findings
         return channels
 
@@ -108,20 +130,49 @@ class Table:
         """As `channels`, without the columns that have neither a name nor a value."""
         return [c for c in self.channels() if c.label or not np.isnan(c.values).all()]
 
-    def _count(self, rows: int) -> None:
+    def _count(self, rows: int, last_line: int) -> None:
+        if 0 < self._new_heading < last_line:
+            raise self._changed()
         self.row_count += rows
         check_values(self.row_count * len(self.columns), self.options)
 
+    def _changed(self) -> InputError:
+        return InputError(
+            f"the channels or their units change in line {self._new_heading}; split the file there"
+        )
+
+    def _is_new_heading(self, row: Row) -> bool:
+        """Whether it is like the names or the units at the top, but not the same."""
+        cells = [cell.strip("[]() ") for cell in uncommented(row)]
+        names = [cell.strip("[]() ") for cell in self.layout.headings]
+        for known in (names, self.layout.units):
+            if [cell for cell in cells if cell] == [cell for cell in known if cell]:
+                return False
+        if sum(map(bool, cells)) < min(2, len(names)):
+            return False
+        is_timed = any(is_time_name(split_heading(cell)[0]) for cell in uncommented(row)[:1])
+        if is_comment(row):
+            return len(cells) > self._valued[-1] and (is_timed or cells[0] in filter(None, names))
+        known_words = {*names, *self.layout.units} - {""}
+        return is_timed or bool(known_words & set(cells)) or all(map(is_unit, filter(None, cells)))
+
     def _data_in(self, row: Row, number: int) -> Row | None:
-        if is_comment(row) or not "".join(row).strip():
+        if not "".join(row).strip():
             return None
-        width = len(self.columns)
-        if not any(map(is_value, row)) and not all(is_missing(cell.strip()) for cell in row):
-            cause = "no numbers"
-        elif not self.ragged and (len(row) <= self._valued[-1] or "".join(row[width:]).strip()):
-            cause = f"other than {width} fields"
-        else:
-            return row
+        width, is_note = len(self.columns), is_comment(row)
+        repeats_name = bool(row[0]) and row[0] == self.layout.headings[0] and not is_value(row[0])
+        is_text = is_note or repeats_name or not any(map(is_value, row))
+        if is_text and not all(is_missing(cell.strip()) for cell in row):
+            if not self._new_heading and self._is_new_heading(row):
+                self._new_heading = number
+            return None if is_note else self._leave_out("no numbers", number)
+        if self._new_heading:
+            raise self._changed()
+        if not self.ragged and (len(row) <= self._valued[-1] or "".join(row[width:]).strip()):
+            return self._leave_out(f"other than {width} fields", number)
+        return row
+
+    def _leave_out(self, cause: str, number: int) -> Row | None:
         self._left_out[cause] += 1
         self._first_left_out.setdefault(cause, number)
         # Where rows are counted to get the time, a damaged one must keep its place.
@@ -156,7 +207,7 @@ class Table:
             return False
         if kinds[0] != "number" and any(is_comment([line]) for line in lines):
             return False
-        self._count(len(block))
+        self._count(len(block), numbers[-1])
         for column, kind, field in zip(self.columns, kinds, block.dtype.names or (), strict=True):
             if kind == "number":
                 column.parts.append(block[field].copy())
@@ -164,6 +215,12 @@ class Table:
                 cells = block[field].tolist()
                 column.add([c.replace(".", ",") for c in cells] if restore else cells, numbers)
         return True
+
+
+def _checked_against(channel: Channel, unit: str, below: str) -> Channel:
+    if same_unit(unit, below):
+        return channel
+    return replace(channel, problem=f"is in {unit} by its name, but in {below} by the row below")
 
 
 def _decimals(cell: str) -> int:

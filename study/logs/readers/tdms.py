@@ -11,19 +11,18 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-from nptdms import TdmsFile
 
 from study.errors import InputError
-from study.logs.log import Channel, Floats, Log, unreadable
+from study.logs.log import Channel, Log, unreadable
+from study.logs.readers import waveforms
 from study.logs.readers.limits import check_values
+from study.logs.readers.stamps import column_of_dates
 from study.logs.readers.timing import is_time_name, timed_log
 from study.logs.settings import ReadOptions
-from study.logs.units import seconds_in, split_heading
+from study.logs.units import split_heading
 
 _LEAD_IN = 28
 _BIG_ENDIAN = 1 << 6
-_NO_DATE_BEFORE = np.datetime64("1905-01-01")  # a relative start counts from LabVIEW's 1904
-_SECOND = np.timedelta64(1, "s")
 
 
 def read(path: Path, options: ReadOptions) -> Log:
@@ -31,14 +30,16 @@ def read(path: Path, options: ReadOptions) -> Log:
     with path.open("rb") as file, _captured_warnings() as warnings:
         size = path.stat().st_size
         end, truncated = _last_segment_end(file, size)
-        sources = [c for group in _open(_Prefix(file, end)).groups() for c in group.channels()]
+        opened = _open(_Prefix(file, end))
+        sources = [channel for group in opened.groups() for channel in group.channels()]
         check_values(sum(map(len, sources)), options)
         columns = [_column(source, warnings) for source in sources]
     findings = ["the file is truncated or damaged; what is whole was read"] if truncated else []
     if not truncated and any("chunk" in warning or "Cropping" in warning for warning in warnings):
         findings.append("a segment of the file is truncated; what is whole was read")
-    columns = _with_waveform_times(columns, [source.properties for source in sources])
-    if findings:
+    is_cut, histories = bool(findings), [opened.histories.get(s.path, []) for s in sources]
+    columns = _with_waveform_times(columns, histories, [] if options.rate else findings)
+    if is_cut:
         columns = _cut_to_whole_rows(columns)
     stamped = [column.values[0] for column in columns if column.stamps and len(column.values)]
     if stamped and any(column.time is not None for column in columns):
@@ -78,9 +79,9 @@ def _last_segment_end(file: BinaryIO, size: int) -> tuple[int, bool]:
     return size, position > size
 
 
-def _open(file: _Prefix) -> TdmsFile:
+def _open(file: _Prefix) -> waveforms.SegmentedFile:
     try:
-        return TdmsFile.open(file)
+        return waveforms.SegmentedFile(file, read_metadata_only=True, keep_open=True)
     except ValueError as error:
         if "ExtendedFloat" in str(error):
             raise InputError(
@@ -122,36 +123,43 @@ def _column(source: Any, warnings: list[str]) -> Channel:
         if scale := re.match("Unsupported scale type: (.*)", warning):
             return unreadable(name, f"has a scale that npTDMS cannot apply ({scale[1]})", group)
     if data.dtype.kind == "M":
-        # Counted from a whole day near by, since a float of the full date loses the microseconds.
-        seconds = (data - np.datetime64("2020-01-01")) / _SECOND
-        return Channel(name, seconds, "s", group=group, stamps="date and clock")
+        return column_of_dates(name, data, group)
     if data.dtype.kind not in "biuf":
         return unreadable(name, "holds text or complex numbers", group)
     values = data.astype(float, copy=False)
-    return Channel(name, values, str(unit).strip(), group=group, label=source.name)
+    notes = str(source.properties.get("description", ""))
+    return Channel(
+        name, values, str(unit).strip(), group=group, label=source.name, description=notes
+    )
 
 
-def _with_waveform_times(columns: list[Channel], properties: list[Any]) -> list[Channel]:
-    @cache
-    def ticks(start: float, step: float, count: int) -> Floats:
-        return start + step * np.arange(count)
-
-    starts = [waveform.get("wf_start_time") for waveform in properties]
-    dates = [s for s in starts if isinstance(s, np.datetime64) and s > _NO_DATE_BEFORE]
-    origin = min(dates, default=None)
+def _with_waveform_times(
+    columns: list[Channel], histories: list[waveforms.History], findings: list[str]
+) -> list[Channel]:
+    times_of = cache(waveforms.times_of)
+    states = [waveforms.in_force(h, len(c.values)) for c, h in zip(columns, histories, strict=True)]
+    dated = (state for own in states for _, state in own if waveforms.is_dated(state))
+    origin = min(filter(None, map(waveforms.start_of, dated)), default=None)
     with_time_column = {c.group for c in columns if c.stamps or is_time_name(c.name)}
     timed = []
-    for column, waveform, start in zip(columns, properties, starts, strict=True):
-        step = float(waveform.get("wf_increment", 0))
-        unit = seconds_in(waveform.get("wf_xunit_string") or "s")
-        # LabVIEW gives a step of 1 to data that never had a timing.
-        if unit and step > 0 and not (step == 1 and column.group in with_time_column):
-            offset = unit * float(waveform.get("wf_start_offset", 0))
-            if isinstance(start, np.datetime64):
-                since = origin if start > _NO_DATE_BEFORE else np.datetime64("1904-01-01")
-                offset += float((start - since) / _SECOND)
-            column = replace(column, time=ticks(offset, unit * step, len(column.values)))
-        timed.append(column)
+    for column, history, own in zip(columns, histories, states, strict=True):
+        pieces = waveforms.pieces_of(own, origin)
+        if waveforms.changed_scale(history, len(column.values)):
+            column = replace(column, problem="changes its unit or its scale within the file")
+        # LabVIEW gives a step of 1, and its epoch as the start, to data that never had a timing.
+        if pieces and all(state["wf_increment"] == 1 for _, state in own):
+            first = own[0][1]
+            is_undated = not waveforms.is_dated(first) and not first.get("wf_xunit_string")
+            if column.group in with_time_column or (is_undated and "wf_start_time" in first):
+                pieces = ()
+            elif not waveforms.is_dated(first):
+                findings.append(
+                    f"{column.name}: its step of 1 is also LabVIEW's default; "
+                    "if that is not meant, give the rate in Hz, as in bench.read.rate=200"
+                )
+        timed.append(
+            replace(column, time=times_of(pieces, len(column.values))) if pieces else column
+        )
     return timed
 
 

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from study.errors import InputError
-from study.logs.log import Log
+from study.logs.log import Channel, Log
 from study.logs.readers.decoding import TextFile
 from study.logs.readers.layout import HEAD_ROWS, Layout, Row, find_layout, is_value, sample_rows
 from study.logs.readers.table import Table, split_line
@@ -33,8 +35,18 @@ def read(path: Path, options: ReadOptions) -> Log:
     table.add_unfinished_line(file.unfinished_line, next_line, delimiter)
     if not table.row_count:
         raise InputError("there is no whole row of numbers")
-    channels = table.named_channels()
+    channels = _with_counted_time(table.named_channels(), layout)
     return timed_log("text", channels, [*file.findings, *table.findings], options)
+
+
+def _with_counted_time(channels: list[Channel], layout: Layout) -> list[Channel]:
+    """An oscilloscope may number its rows, and give their start and increment in the header."""
+    given = {name.lower(): cell.replace(",", ".") for name, cell in layout.constants.items()}
+    first, *others = (channel for channel in channels if channel.label not in layout.constants)
+    if "increment" not in given or not (np.diff(first.values) == 1).all():
+        return channels
+    seconds = float(given.get("start", 0)) + float(given["increment"]) * first.values
+    return [Channel("time", seconds, "s", label=first.label), *others]
 
 
 def _join_wrapped_cells(lines: Sequence[str]) -> list[str]:

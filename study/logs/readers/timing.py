@@ -1,149 +1,123 @@
-"""Which column is the time, in what unit, and for which channels."""
+"""Gives each column of a file its time, in seconds."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from study.errors import InputError
-from study.logs.log import Channel, Floats, Log, find_channel, listing, plain_name
+from study.logs.log import Channel, Floats, Log, find_channel, listing
+from study.logs.names import unknown_unit, words_of
+from study.logs.readers.clocks import (
+    Owners,
+    direction,
+    find_owners,
+    is_time_name,
+    share_out,
+    speaks_of_time,
+    stated_unit,
+)
+from study.logs.readers.long_format import widened
 from study.logs.readers.stamps import DAY
 from study.logs.settings import ReadOptions
-from study.logs.units import is_unit, seconds_in
+from study.logs.units import seconds_in
 
-_TIME_NAME = re.compile(
-    r"(?:(?:rel|relative|abs|absolute|elapsed|test|unix|date)[_/]?)?"
-    r"(?:t|tout|time|times|time_?stamps?|elapsed|epoch|zeit|zeitstempel|uhrzeit|temps|tiempo|tempo)"
-    r"(?:(?:_in_|_?/_?|_)(\w+))?"
-)
-
-
-def is_time_name(name: str) -> bool:
-    match = _TIME_NAME.fullmatch(plain_name(name))
-    return bool(match and (match[1] is None or seconds_in(match[1])))
+__all__ = ["is_time_name", "timed_log"]
 
 
 def timed_log(
     format: str, columns: Sequence[Channel], findings: Sequence[str], options: ReadOptions
 ) -> Log:
     """Give each column that has no time of its own the time column that belongs to it."""
-    findings, doubt = list(findings), ""
-    clocks = _time_columns(columns, options)
-    owners = {
-        column: _clock_for(column, clocks, columns)
-        for column in columns
-        if column not in clocks and (column.time is None or options.time_column)
-    }
-    used = [clock for clock in clocks if clock in owners.values()]
+    findings = list(findings)
+    if options.time_column:
+        owners = _named_owners(columns, options.time_column, findings)
+    else:
+        owners = find_owners(columns, [] if options.rate else findings)
+    clocks = list(dict.fromkeys(owners.values()))
     if options.rate:
         lengths = {len(column.values) for column in columns}
         ticks = {length: np.arange(length) / options.rate for length in lengths}
-        channels = [replace(c, time=ticks[len(c.values)]) for c in columns if c not in used]
-        return Log(format, channels, findings)
-    if used and len(used) < len(clocks):
-        findings.append(
-            f"several columns look like time; '{used[0].name}' was taken, and "
-            "bench.read.time_column=NAME picks another"
-        )
-    times = {clock: _seconds(clock, columns, options) for clock in used}
-    for clock in used:
-        if not (options.time_unit or _stated_unit(clock)):
-            doubt = (
-                f"the time column '{clock.name}' has no unit; if it is in seconds set "
-                "bench.read.time_unit=s (or else ms, us, min, h or d)"
-            )
-    if times and all(clock.stamps for clock in used):
+        turned = {clock: direction(clock.values) < 0 for clock in clocks}
+        channels = [
+            replace(_rows(c, slice(None, None, -1)) if turned.get(owners.get(c, c)) else c,
+                    time=ticks[len(c.values)])
+            for c in columns
+            if c not in clocks
+        ]  # fmt: skip
+        return Log(format, widened(channels, findings), findings)
+
+    times = {clock: _seconds(clock, columns, options) for clock in clocks}
+    if times and all(clock.stamps for clock in clocks):
         origin = min(np.nanmin(time) for time in times.values())
         times = {clock: np.round(time - origin, 9) for clock, time in times.items()}
+    elif any(clock.stamps for clock in clocks):
+        times |= {c: np.round(times[c] - np.nanmin(times[c]), 9) for c in clocks if c.stamps}
+        findings.append("stamps and times in numbers are mixed; the stamps count from their first")
+    rows = {clock: _rows_in_order(clock, times[clock], owners, findings) for clock in clocks}
+    times = {clock: time[rows[clock]] for clock, time in times.items()}
     channels = [
-        replace(column, time=times[owner]) if (owner := owners.get(column)) else column
+        replace(_rows(column, rows[owner]), time=times[owner])
+        if (owner := owners.get(column))
+        else column
         for column in columns
-        if column not in used and not (used and column.stamps)
+        if column not in clocks and not (clocks and column.stamps)
     ]
-    return Log(format, channels, findings, time_doubt=doubt)
+    log = Log(format, widened(channels, findings), findings)
+    for clock in clocks:
+        if not (options.time_unit or stated_unit(clock)):
+            words = words_of(clock.name)
+            has_tail = len(words) > 1 and words[-1].isalpha() and not speaks_of_time(words[-1])
+            doubt = (
+                f"the time column '{clock.name}' has no unit that is known; if it is in seconds "
+                "set bench.read.time_unit=s (or else ms, us, min, h or d)"
+            )
+            unknown = bool(unknown_unit(clock)) or has_tail
+            return replace(log, time_doubt=doubt, unknown_time_unit=unknown)
+    return log
 
 
-def _time_columns(columns: Sequence[Channel], options: ReadOptions) -> list[Channel]:
-    if options.time_column:
-        # Every group of a file may have its own column of that name.
-        if namesakes := [c for c in columns if c.name == options.time_column]:
-            return namesakes
-        if column := find_channel(columns, options.time_column):
-            return [column]
-        raise InputError(
-            f"bench.read.time_column: there is no '{options.time_column}' among {listing(columns)}"
-        )
-    ranks = {column: _rank(column, column is columns[0]) for column in columns}
-    best: dict[tuple[str, int], int] = {}
-    for column, rank in ranks.items():
-        table = column.group, len(column.values)
-        best[table] = max(rank, best.get(table, 1))
-    return [c for c, rank in ranks.items() if rank == best[c.group, len(c.values)]]
+def _named_owners(columns: Sequence[Channel], name: str, findings: list[str]) -> Owners:
+    # Every group of a file may have its own column of that name.
+    clocks = [column for column in columns if column.name == name]
+    if not clocks and (column := find_channel(columns, name)):
+        clocks = [column]
+    if not clocks:
+        raise InputError(f"bench.read.time_column: there is no '{name}' among {listing(columns)}")
+    owners, found = share_out(columns, clocks, columns), find_owners(columns, [])
+    if set(clocks) < set(found.values()):
+        overruled = [c for c in owners if c in found and found[c] not in clocks]
+        if overruled:
+            findings.append(f"'{name}' is taken as the time of {listing(overruled)} too, as asked")
+    return owners
 
 
-def _rank(column: Channel, is_first: bool) -> int:
-    """How surely a column is the time; 0 if it is not."""
-    has_time_unit = seconds_in(_stated_unit(column)) is not None
-    if column.stamps:
-        return 1 if column.stamps == "date" else 4
-    if not is_time_name(column.name):
-        return 2 if is_first and has_time_unit and _mostly_rises(column.values) else 0
-    if has_time_unit:
-        return 5
-    if len(column.name) > 1:
-        return 3
-    # A lone T may as well be a temperature.
-    is_temperature = is_unit(column.unit) or (column.name == "T" and not is_first)
-    return 2 if not is_temperature and _mostly_rises(column.values) else 0
+def _rows(column: Channel, rows: slice) -> Channel:
+    texts = None if column.texts is None else column.texts[rows]
+    return replace(column, values=column.values[rows], texts=texts)
 
 
-def _mostly_rises(values: Floats) -> bool:
-    steps = np.diff(values[:10_000])
-    return bool(np.count_nonzero(steps > 0) > 3 * np.count_nonzero(steps < 0))
-
-
-def _stated_unit(column: Channel) -> str:
-    name = plain_name(column.name)
-    if column.unit.strip("-") or seconds_in(name):
-        return column.unit or name
-    match = _TIME_NAME.fullmatch(name)
-    return match[1] if match and match[1] and seconds_in(match[1]) else ""
-
-
-def _clock_for(
-    column: Channel, clocks: Sequence[Channel], columns: Sequence[Channel]
-) -> Channel | None:
-    fitting = [clock for clock in clocks if len(clock.values) == len(column.values)]
-    if not fitting:
-        return None
-    # The column's own group is nearest, then those that contain it.
-    parents = [c for c in fitting if f"{column.group}/".startswith(f"{c.group}/") or not c.group]
-    nearest = max(parents, key=lambda clock: len(clock.group), default=fitting[0])
-    if not parents and len({clock.group for clock in fitting}) > 1:
-        return None
-    # In a table of (time, value, time, value) each value goes with the time on its left.
-    repeats = [c for c in fitting if (c.group, c.label) == (nearest.group, nearest.label)]
-    repeats = [c for c in repeats if c.name == nearest.name]
-    if len(repeats) == 1:
-        return nearest
-    on_the_left = [c for c in repeats if columns.index(c) < columns.index(column)]
-    return on_the_left[-1] if on_the_left else nearest
+def _rows_in_order(clock: Channel, time: Floats, owners: Owners, findings: list[str]) -> slice:
+    """Oldest first, and without the empty rows below a pair that is shorter than the others."""
+    end = len(time)
+    if np.isnan(time[-1]):
+        owned = (column.values for column, owner in owners.items() if owner is clock)
+        filled = np.logical_or.reduce([~np.isnan(values) for values in (time, *owned)])
+        end -= int(filled[::-1].argmax())
+    if direction(time) >= 0:
+        return slice(end)
+    findings.append(f"'{clock.name}' has the newest row first, so the rows were turned round")
+    return slice(end - 1, None, -1)
 
 
 def _seconds(clock: Channel, columns: Sequence[Channel], options: ReadOptions) -> Floats:
     if clock.problem or not np.isfinite(clock.values).any():
         raise InputError(f"the time column '{clock.name}' {clock.problem or 'is empty'}")
     if clock.stamps == "clock":
-        dates = [c for c in columns if c.stamps == "date" and len(c.values) == len(clock.values)]
-        if len(dates) == 1 and np.isfinite(dates[0].values).all():
-            if dates[0].problem:
-                raise InputError(f"the column '{dates[0].name}' {dates[0].problem}")
-            if dates[0].values.any():
-                return dates[0].values + clock.values % DAY
+        return _with_date(clock, columns)
     if clock.stamps:
-        return clock.values
-    unit = options.time_unit or _stated_unit(clock) or "s"
+        return clock.values + _days_after_first(clock, columns)
+    unit = options.time_unit or stated_unit(clock) or "s"
     seconds = seconds_in(unit)
     if seconds is None:
         raise InputError(
@@ -151,3 +125,23 @@ def _seconds(clock: Channel, columns: Sequence[Channel], options: ReadOptions) -
             "set bench.read.time_unit=s (or ms, us, ns, min, h or d)"
         )
     return clock.values * seconds if seconds >= 1 else clock.values / round(1 / seconds)
+
+
+def _with_date(clock: Channel, columns: Sequence[Channel]) -> Floats:
+    dates = [c for c in columns if c.stamps == "date" and len(c.values) == len(clock.values)]
+    if not dates:
+        return clock.values
+    date = min(dates, key=lambda column: abs(columns.index(column) - columns.index(clock)))
+    if date.problem:
+        raise InputError(f"the column '{date.name}' {date.problem}")
+    known = np.isfinite(date.values)
+    if not known.any() or (len(dates) == 1 and np.ptp(date.values[known]) == 0):
+        return clock.values
+    # A date may be written only where it changes.
+    latest = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
+    return date.values[latest] + _days_after_first(date, columns) + clock.values % DAY
+
+
+def _days_after_first(column: Channel, columns: Sequence[Channel]) -> float:
+    """In seconds."""
+    return column.origin - next(other.origin for other in columns if "date" in other.stamps)

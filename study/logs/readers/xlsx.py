@@ -1,17 +1,18 @@
 """Excel workbooks."""
 
+import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import closing
+from collections.abc import Iterator, Sequence
 from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import openpyxl
+import numpy as np
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from study.errors import InputError
-from study.logs.log import Log, plain_name
+from study.logs.log import Floats, Log, plain_name
 from study.logs.readers.layout import HEAD_ROWS, Row, find_layout, sample_rows
 from study.logs.readers.limits import check_columns, check_size
 from study.logs.readers.numerals import DecimalMark
@@ -20,85 +21,126 @@ from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
 
 EXCEL_ROWS = 1_048_576
-UNPACKED_SHARE = 1 / 8
-"""XML is slow to parse, so a workbook gets only this share of the size limit."""
+UNPACKED_SHARE = 1 / 2
+"""A cell takes more memory while it is parsed than its XML does."""
+
+_CELL_BYTES = 32
+_ROW = re.compile(rb'row r="(\d+)"')
+_FAR_CELL = re.compile(rb' r="([A-Za-z]{2,})\d| r="[A-Za-z](\d{8,})')
+
+Cells = list[Any]
 
 
 def read(path: Path, options: ReadOptions) -> Log:
+    _check_extent(path, options)
+    findings: list[str] = []
+    with path.open("rb") as file:
+        rows = _rows(_choose_sheet(CalamineWorkbook.from_filelike(file), options.sheet, findings))
+    block = list(islice(rows, HEAD_ROWS))
+    layout = find_layout(list(map(_as_text, block)), options.header_line, ragged=True)
+    table, decimal = Table(layout, options, ragged=True), DecimalMark(options.decimal)
+    number, block = layout.first_row + 1, block[layout.first_row :]
+    while block:
+        numbers = range(number, number + len(block))
+        if columns := _typed_columns(block, layout.kinds):
+            table.add_columns(columns, numbers)
+        else:
+            # Only cells stored as text have a decimal mark of their own; numbers follow it.
+            decimal.learn((c for row in block for c in row if type(c) is str), trust_points=False)
+            table.decimal.mark = decimal.mark
+            table.add_rows([_as_text(row, decimal.mark or ".") for row in block], numbers)
+        number, block = numbers.stop, list(islice(rows, HEAD_ROWS))
+    channels = table.named_channels()
+    if number > EXCEL_ROWS:
+        findings.append("the sheet is full, so the log may have been truncated to fit it")
+    return timed_log("xlsx", channels, [*table.findings, *findings], options)
+
+
+def _check_extent(path: Path, options: ReadOptions) -> None:
+    """calamine reserves the whole rectangle round a sheet's cells, and aborts if it cannot."""
     with zipfile.ZipFile(path) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             raise InputError("this is a zip archive but no xlsx workbook; unpack or convert it")
         # zipfile never unpacks more than an entry declares, so the sum can be trusted.
         unpacked = sum(entry.file_size for entry in archive.infolist())
-    check_size(unpacked, "the workbook unpacks to", options, UNPACKED_SHARE)
-    with (
-        path.open("rb") as file,
-        closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as workbook,
-    ):
-        sheet = _choose_sheet(workbook.worksheets, options.sheet)
-        rows = _rows(sheet)
-        block = list(islice(rows, HEAD_ROWS))
-        layout = find_layout(block, options.header_line, ragged=True)
-        table, decimal = Table(layout, options, ragged=True), DecimalMark(options.decimal)
-        number, block = layout.first_row + 1, block[layout.first_row :]
-        while block:
-            # Only cells stored as text have a decimal mark of their own; numbers follow it.
-            decimal.learn(cell for row in block for cell in row if type(cell) is str)
-            table.decimal.mark = decimal.mark
-            if decimal.mark == ",":
-                block = [[_with_comma(cell) for cell in row] for row in block]
-            table.add_rows(block, range(number, number + len(block)))
-            number, block = number + len(block), list(islice(rows, HEAD_ROWS))
-    channels = table.named_channels()
-    if number > EXCEL_ROWS:
-        table.findings.append("the sheet is full, so the log may have been truncated to fit it")
-    return timed_log("xlsx", channels, table.findings, options)
+        check_size(unpacked, "the workbook unpacks to", options, UNPACKED_SHARE)
+        for name in archive.namelist():
+            height, width, tail = 1, 26, b""
+            with archive.open(name) as entry:  # read to its end, where its checksum is tested
+                while chunk := entry.read(1 << 22):
+                    chunk, tail = tail + chunk, chunk[-32:]
+                    height = max(height, *map(int, _ROW.findall(chunk)), 0)
+                    for letters, row in set(_FAR_CELL.findall(chunk)):
+                        column = sum(26**i * (c - 64) for i, c in enumerate(letters.upper()[::-1]))
+                        height, width = max(height, int(row or 0)), max(width, column)
+            if width > 26 or height > EXCEL_ROWS:
+                check_size(_CELL_BYTES * height * width, "a sheet's used range takes", options)
 
 
-class _StoredNumber(str):
-    """The text of a cell that the workbook holds as a number."""
-
-
-def _with_comma(cell: str) -> str:
-    return cell.replace(".", ",") if isinstance(cell, _StoredNumber) else cell
-
-
-def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
+def _choose_sheet(workbook: Any, wanted: str | None, findings: list[str]) -> Any:
+    listed = [sheet for sheet in workbook.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     if wanted is not None:
-        for sheet in sheets:
-            if plain_name(sheet.title) == plain_name(wanted):
-                return sheet
-        titles = ", ".join(sheet.title for sheet in sheets)
+        for sheet in listed:
+            if plain_name(sheet.name) == plain_name(wanted):
+                return workbook.get_sheet_by_name(sheet.name)
+        titles = ", ".join(sheet.name for sheet in listed)
         raise InputError(f"bench.read.sheet: there is no '{wanted}' among {titles}")
-    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
-    samples = [(sheet, sample_rows(list(islice(_rows(sheet), HEAD_ROWS)))) for sheet in visible]
-    filled = [sheet for sheet, sample in samples if sample]
+    visible = (sheet.name for sheet in listed if sheet.visible == SheetVisibleEnum.Visible)
+    sheets = {name: workbook.get_sheet_by_name(name) for name in visible}
+    heads = {name: islice(_rows(sheet), HEAD_ROWS) for name, sheet in sheets.items()}
+    lengths = {name: len(sample_rows(list(map(_as_text, head)))) for name, head in heads.items()}
     # A cover sheet has a few numbers too, but no long table.
-    tables = [sheet for sheet, sample in samples if len(sample) >= 10] or filled
+    tables = [name for name in sheets if lengths[name] >= 10] or list(filter(lengths.get, sheets))
     if not tables:
         raise InputError("no sheet has rows of numbers; formulas count only once Excel saved them")
     if len(tables) > 1:
-        titles = ", ".join(sheet.title for sheet in tables)
+        titles = ", ".join(tables)
         raise InputError(f"several sheets hold data ({titles}); pick one: bench.read.sheet=NAME")
-    return tables[0]
+    if others := [name for name in sheets if name not in tables and lengths[name] > 2]:
+        findings.append(f"'{tables[0]}' was read, and not the short sheet '{others[0]}'")
+    return sheets[tables[0]]
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some writers declare a wrong size, and openpyxl would obey it
-    for values in islice(sheet.iter_rows(values_only=True), EXCEL_ROWS):
-        row = [_text(value) for value in values]
-        while row and not row[-1]:
-            row.pop()
-        check_columns(len(row))
-        yield row
+def _rows(sheet: Any) -> Iterator[Cells]:
+    """From the sheet's first row, and from the first column that is in use."""
+    return iter(()) if sheet.start is None else sheet.iter_rows()
 
 
-def _text(value: Any) -> str:
+def _typed_columns(block: Sequence[Cells], kinds: Sequence[str]) -> list[Floats | Row]:
+    """The columns, if every row is plainly data. That spares turning numbers into text and back."""
+    cells = list(zip(*block, strict=True))
+    if len(cells) < len(kinds) or "number" not in kinds:
+        return []
+    columns: list[Floats | Row] = []
+    has_number = np.zeros(len(block), dtype=bool)
+    for kind, column in zip(kinds, cells, strict=False):
+        types = set(map(type, column))
+        if kind != "number":
+            if float in types:
+                return []
+            columns.append([_text(cell) for cell in column])
+            continue
+        if str in types:
+            column = tuple(np.nan if cell == "" else cell for cell in column)
+        if not (set(map(type, column)) if str in types else types) <= {float, int}:
+            return []
+        columns.append(values := np.array(column, dtype=float))
+        has_number |= ~np.isnan(values)
+    return columns if has_number.all() else []
+
+
+def _as_text(cells: Cells, mark: str = ".") -> Row:
+    row = [_text(cell, mark) for cell in cells]
+    while row and not row[-1]:
+        row.pop()
+    check_columns(len(row))
+    return row
+
+
+def _text(value: Any, mark: str = ".") -> str:
     match value:
-        case None:
-            return ""
-        case int() | float():
-            return _StoredNumber(value)
+        case float():
+            return repr(value).removesuffix(".0").replace(".", mark)
         case date() | time():
             return value.isoformat()
         case timedelta():

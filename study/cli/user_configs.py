@@ -1,0 +1,52 @@
+"""Users' config folders, as Hydra should see them."""
+
+import codecs
+import io
+from pathlib import Path
+
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra.core.plugins import Plugins
+from hydra.plugins.config_source import ConfigLoadError, ConfigResult
+from omegaconf import OmegaConf
+
+SCHEME = "folder"
+
+
+class UserConfigs(FileConfigSource):
+    """Hydra's own source takes UTF-8 alone, and overlooks `# @package` after a byte-order mark."""
+
+    @staticmethod
+    def scheme() -> str:
+        return SCHEME
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        path = Path(self.path, self._normalize_file_name(config_path))
+        try:
+            text = _decoded(path.read_bytes())
+        except UnicodeDecodeError:
+            raise ConfigLoadError(f"{path} is not UTF-8 or UTF-16; save it as UTF-8") from None
+        except OSError as error:
+            raise ConfigLoadError(f"cannot read {path}: {error.strerror}") from None
+        stream = io.StringIO(text, newline=None)
+        stream.name = str(path)  # for YAML's messages
+        header = self._get_header_dict(stream.getvalue()[:512])
+        try:
+            config = OmegaConf.load(stream)
+        except (OSError, AssertionError):
+            raise ConfigLoadError(f"{path} must hold keys and values") from None
+        return ConfigResult(self.provider, f"{SCHEME}://{self.path}", config, header)
+
+
+def register() -> None:
+    Plugins.instance().register(UserConfigs)
+
+
+def _decoded(content: bytes) -> str:
+    """YAML tells its encodings apart by a byte-order mark, or by the zeros of a first letter."""
+    if content.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return content.decode("utf-32")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    if b"\0" in content[:2]:
+        return content.decode("utf-16-be" if content[0] == 0 else "utf-16-le")
+    return content.decode("utf-8-sig")

@@ -1,0 +1,74 @@
+"""Arrays with attributes as channels, by the conventions of netCDF, which HDF5 files borrow."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from study.logs.log import Channel, Log
+from study.logs.readers.arrays import columns_of
+from study.logs.readers.stamps import column_of_dates
+from study.logs.readers.timing import timed_log
+from study.logs.settings import ReadOptions
+from study.logs.units import seconds_in, split_heading
+
+_PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """`axis` is the path of the array that the file gives as this one's first dimension."""
+
+    group: str
+    name: str
+    array: np.ndarray | None
+    attributes: Mapping[str, Any]
+    axis: str = ""
+
+    def text(self, *keys: str) -> str:
+        lowered = {key.lower(): value for key, value in self.attributes.items()}
+        value = np.ravel(next((lowered[key] for key in keys if key in lowered), ""))[:1].tolist()
+        text = value[0] if value else ""
+        return (text.decode(errors="replace") if isinstance(text, bytes) else str(text)).strip()
+
+
+def log_of_labelled(format: str, variables: Sequence[Labelled], options: ReadOptions) -> Log:
+    columns, constants, axes = [], {}, {}
+    for variable in variables:
+        array = variable.array
+        if array is not None and array.size == 1 and array.dtype.kind in "biuf":
+            constants[f"{variable.group}/{variable.name}".lstrip("/")] = float(array.item())
+            continue
+        for column in _columns(variable):
+            columns.append(column)
+            axes[column] = variable.axis
+    times = {c.path for c in columns if c.stamps or seconds_in(c.unit)}
+    columns = [replace(c, clock=axes[c]) if axes[c] in times - {c.path} else c for c in columns]
+    return replace(timed_log(format, columns, [], options), constants=constants)
+
+
+def _columns(variable: Labelled) -> list[Channel]:
+    array, (name, unit) = variable.array, split_heading(variable.name)
+    unit = variable.text("units", "unit", "unit_string") or unit
+    if array is not None and array.dtype.names:
+        group = f"{variable.group}/{name}".lstrip("/")
+        fields = (Labelled(group, field, array[field], {}) for field in array.dtype.names)
+        return [column for field in fields for column in _columns(field)]
+    packing = {key: variable.attributes[key] for key in _PACKING if key in variable.attributes}
+    if array is not None and packing and array.dtype.kind in "iuf":
+        packed = xr.Dataset({"x": ([f"axis {i}" for i in range(array.ndim)], array, packing)})
+        array = xr.decode_cf(packed)["x"].to_numpy()
+    columns = columns_of(name, array, variable.group)
+    since = re.fullmatch(r"(\w+) since (.+)", unit)
+    if since and (step := seconds_in(since[1])) and array is not None and array.ndim == 1:
+        start = column_of_dates(name, np.array([pd.Timestamp(since[2]).to_datetime64()]))
+        seconds = columns[0].values * step + start.values[0]
+        stamps = {"stamps": "date and clock", "origin": start.origin, "unit": "s"}
+        return [replace(columns[0], values=seconds, **stamps)]  # type: ignore[arg-type]
+    description = variable.text("long_name", "description", "comment")
+    label = variable.name if len(columns) == 1 else ""
+    return [replace(c, unit=unit, label=label, description=description) for c in columns]
