@@ -60,7 +60,19 @@ def map_channels(
             f"no channel is mapped to a signal. The log has {listing(log.channels)}; the plant has "
             f"{', '.join(signals)}. 'study inspect' prints a bench config to start from"
         )
-    return recipes, findings
+    return recipes, findings + _shared_channels(recipes)
+
+
+def _shared_channels(recipes: Mapping[str, Recipe]) -> list[str]:
+    users: dict[Channel, list[str]] = {}
+    for name, recipe in recipes.items():
+        if len(recipe.factors) == 1 and not (recipe.settings.derivative or recipe.settings.scale):
+            users.setdefault(next(iter(recipe.factors)), []).append(name)
+    return [
+        f"'{channel.name}' is taken for {' and for '.join(names)}; a signal set to null is left out"
+        for channel, names in users.items()
+        if len(names) > 1
+    ]
 
 
 def _only_looks_alike(channel: Channel | None, name: str, quantity: Quantity) -> bool:

@@ -13,7 +13,7 @@ from study.logs.units import Reference, is_unit, reference_in
 _USUAL = re.compile(
     r"(?:m?bar|psi|[hkm]?pa)(?:[ _]?\(?(?:[gaü]|abs|rel|gauge)\)?)?|torr|mmhg|k?rpm|k?hz"
     r"|[mk][avw]|kn|nm|[mck]m|kg|deg[ _]?[cf]?|°[cf]?|rad|%|percent|amperes?|volts?"
-    r"|(?:k?g|lb|[nm]?l|n?m3|[mk]?m|rad|deg|u|1|r|rev|tr)(?:/|_|_per_)(?:s|sec|min|hr?)",
+    r"|(?:k?g|lb|[nm]?l|n?m3|[mk]?m|rad|deg|u|1|r|rev|tr)(?: ?/ ?|_|_per_)(?:s|sec|min|hr?)",
     re.IGNORECASE,
 )
 _LETTERS = frozenset("AVNWKm")

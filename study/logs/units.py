@@ -16,9 +16,11 @@ MARKS: dict[str, Reference] = {
 }
 """What may follow a unit of pressure, to say what it is measured against."""
 
-_MARKED_PRESSURE = re.compile(
-    r"(m?bars?|psi|[hkm]?pa|atm|torr|(?:mm|cm|in) ?(?:hg|h2o)|k(?:gf?|p)/cm\^?2|бар|[км]?па)"
-    r"[\s_,./(\[-]*([^\W\d_]+)[.)\]]*",
+_PRESSURE = r"m?bars?|psi|[hkm]?pa|atm|torr|(?:mm|cm|in) ?(?:hg|h2o)|k(?:gf?|p)/cm\^?2|бар|[км]?па"
+_MARKED_PRESSURE = re.compile(rf"({_PRESSURE})[\s_,./(\[-]*([^\W\d_]+)[.)\]]*", re.IGNORECASE)
+# What looks like a unit's start is then its middle, as in 'p/bar (g)' and 'n_U / min'.
+_HALF_A_UNIT = re.compile(
+    rf"(?:[/_, ](?:{_PRESSURE}) ?\([ag]\)|(?:[/_]|, )(?:u|r|tr|k?g|l) / (?:s|min|h))$",
     re.IGNORECASE,
 )
 # pint works out arithmetic in a unit, so only names with small powers get that far.
@@ -82,9 +84,14 @@ def split_heading(heading: str) -> tuple[str, str]:
     if match := re.fullmatch(r"(.+?)[ _]?\[([^\[\]]*(?:\[\w+\])?)\]", heading):
         is_index = match[2].isdigit() and match[2] != "1"
         return (heading, "") if is_index else (match[1], match[2].strip())
+    half = _HALF_A_UNIT.search(heading)
+
+    def cuts_a_unit(match: re.Match[str]) -> bool:
+        return half is not None and match.start(2) > half.start() + 2
+
     for form in (r"(.+?)[ _]?\((.+)\)", r"(.+) ?[({<](.+)[)}>]", r"(.+?)(?: / | in | en )(.+)"):
         match = re.fullmatch(form, heading)
-        if match and match[2] != "1" and is_unit(match[2]):
+        if match and match[2] != "1" and is_unit(match[2]) and not cuts_a_unit(match):
             return match[1].strip(), match[2].strip()
     return heading, ""
 

@@ -5,7 +5,9 @@ import struct
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 import yaml
 
 from study.logs.ingestion import ingest_log
@@ -147,6 +149,25 @@ def write_mdf(path, **pressure_options):
     return path
 
 
+def write_parquet(path):
+    pytest.importorskip("pyarrow")
+    stamps = np.datetime64("2024-03-01T23:59:59") + (1000 * TIME).round().astype("m8[ms]")
+    pd.DataFrame({"pressure [bar]": PRESSURE, "current [A]": CURRENT}, stamps).to_parquet(path)
+    return path
+
+
+def write_netcdf(path, engine):
+    pytest.importorskip(engine)
+    variables = {"pressure": (PRESSURE, {"units": "bar"}), "current": (CURRENT, {"units": "A"})}
+    dataset = xr.Dataset(
+        {name: ("elapsed", *variable) for name, variable in variables.items()},
+        {"elapsed": ("elapsed", TIME, {"units": "s"})},
+    )
+    packed = {"dtype": "i2", "scale_factor": 0.25, "_FillValue": -1}
+    dataset.to_netcdf(path, engine=engine, encoding={"current": packed})
+    return path
+
+
 WRITERS = {
     "log.csv": write_csv,
     "log.lvm": write_lvm,
@@ -156,6 +177,9 @@ WRITERS = {
     "packed.mat": lambda path: write_mat(path, compress=True),
     "hdf5.mat": write_mat_hdf5,
     "log.mf4": write_mdf,
+    "log.parquet": write_parquet,
+    "classic.nc": lambda path: write_netcdf(path, "scipy"),
+    "hdf5.nc": lambda path: write_netcdf(path, "h5netcdf"),
 }
 UNITS = {
     "pressure": {"channel": "pressure", "unit": "bar"},

@@ -217,7 +217,7 @@ def test_only_a_sensor_is_stuck_for_never_changing(log):
 
 
 def test_the_starter_config_ingests_the_log(tmp_path):
-    columns = {"t": TIME, "P: Manifold #1 [bar]": PRESSURE, "I_mot [A]": TIME, "no [rpm]": TIME}
+    columns = {"t [s]": TIME, "P: Manifold #1 [bar]": PRESSURE, "I_mot [A]": TIME, "n [rpm]": TIME}
     path = write_columns(tmp_path / "log.csv", columns)
     dataset = ingest(
         path, **yaml.safe_load(inspect_log(path, ReadOptions(), SIGNALS).starter_config())
@@ -243,7 +243,7 @@ def test_inspection_shows_each_channel(tmp_path):
 
 def test_every_override_that_a_message_suggests_is_valid():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "study/logs").rglob("*.py"))
-    overrides = set(re.findall(r"bench\.read\.\w+=[-\w\[\]]+", source))
+    overrides = set(re.findall(r"bench\.read\.\w+=(?:[-\w]+|\[[-\d]+\])", source))
     assert len(overrides) > 8
     for override in map(OverridesParser.create().parse_override, overrides):
         ReadOptions.parse({override.key_or_group.removeprefix("bench.read."): override.value()})

@@ -66,8 +66,10 @@ def test_the_same_run_as_csv_and_as_tdms():
 def test_the_starter_config_finds_the_stack_channels():
     inspection = inspect_log(outside_log("synthetic/leak.csv"), ReadOptions(), FuelCell().signals)
     guessed = BenchSettings.parse(yaml.safe_load(inspection.starter_config())).signals
-    expected = shipped_bench("synthetic").signals
-    assert {n: s.channel for n, s in guessed.items()} == {n: s.channel for n, s in expected.items()}
+    expected = {name: signal.channel for name, signal in shipped_bench("synthetic").signals.items()}
+    for doubtful in ("fault", "motor_current"):
+        assert f"# {doubtful}: {{channel: {expected.pop(doubtful)}}}" in inspection.starter_config()
+    assert {name: signal.channel for name, signal in guessed.items()} == expected
 
 
 @pytest.mark.parametrize(("file", "force"), [("DATA_EMPS", 0), ("DATA_EMPS_PULSES", 175.753)])

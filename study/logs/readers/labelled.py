@@ -58,7 +58,7 @@ def _columns(variable: Labelled) -> list[Channel]:
         group = f"{variable.group}/{name}".lstrip("/")
         fields = (Labelled(group, field, array[field], {}) for field in array.dtype.names)
         return [column for field in fields for column in _columns(field)]
-    packing = {key: variable.attributes[key] for key in _PACKING if key in variable.attributes}
+    packing = {k: np.squeeze(v)[()] for k, v in variable.attributes.items() if k in _PACKING}
     if array is not None and packing and array.dtype.kind in "iuf":
         packed = xr.Dataset({"x": ([f"axis {i}" for i in range(array.ndim)], array, packing)})
         array = xr.decode_cf(packed)["x"].to_numpy()

@@ -24,7 +24,7 @@ _OFTEN_EMPTY = re.compile(
     r"(?i)comment|note|remark|event|mark|flag|status|alarm|annot|kommentar|bemerk"
 )
 _UNITS_LABEL = re.compile(r"(?i)\b(?:units?|einheit(?:en)?)\b")
-_WITH_UNIT = re.compile(rf"{NUMBER.pattern} ?[A-Za-z°%µμ/]{{1,6}}")
+_WITH_UNIT = re.compile(rf"(?!1 ?/){NUMBER.pattern} ?[A-Za-z°%µμ/]{{1,6}}")
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,8 @@ def sample_rows(rows: Sequence[Row]) -> list[Row]:
             break  # a heading, with only notes above it
         if len(sample) == 100:
             break
+    while len(sample) > 2 and kind_of(sample[-1][0]) == "word" and is_value(sample[0][0]):
+        sample.pop()  # a note on the channels, with a number in it
     return sample
 
 

@@ -74,7 +74,7 @@ class Table:
         if len(row) <= max(self._valued, default=0) or lacks_decimals or line.count('"') % 2:
             self.findings.append(f"the file is truncated: its last line, {number}, was left out")
             return
-        if len(ends) >= 10 and len(end.lstrip("-")) < max(len(cell.lstrip("-")) for cell in ends):
+        if any(len(end.lstrip("-")) < len(cell.lstrip("-")) for cell in ends):
             self.findings.append(f"line {number} has no line end; its '{end}' may be truncated")
         self.add_lines([line], [number], delimiter)
 
