@@ -91,6 +91,20 @@ def write_mdf(path: Path, rows: int) -> None:
         mdf.save(path).rename(path)
 
 
+def write_parquet(path: Path, rows: int) -> None:
+    import pandas as pd
+
+    pd.DataFrame({HEADINGS[0]: STEP * np.arange(rows), **simulated(rows)}).to_parquet(path)
+
+
+def write_netcdf(path: Path, rows: int) -> None:
+    import xarray as xr
+
+    channels = {name: ("time", values) for name, values in simulated(rows).items()}
+    time = ("time", STEP * np.arange(rows), {"units": "s"})
+    xr.Dataset(channels, {"time": time}).to_netcdf(path, engine="h5netcdf")
+
+
 def write_xlsx(path: Path, rows: int) -> None:
     from openpyxl import Workbook
 
@@ -110,6 +124,8 @@ WRITERS = {
     "tdms": write_tdms,
     "mat": write_mat,
     "mdf": write_mdf,
+    "parquet": write_parquet,
+    "netcdf-4": write_netcdf,
     "xlsx": write_xlsx,
 }
 

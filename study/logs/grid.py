@@ -1,7 +1,7 @@
 """From the times that a logger wrote to one uniform grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -125,8 +125,18 @@ class Grid:
     start: float
     step: float
     count: int
+    _held: dict[Timeline, bool] = field(default_factory=dict, init=False, compare=False, repr=False)
 
-    @property
+    def holds(self, timeline: Timeline) -> bool:
+        """Whether its samples are the grid's points. Channels share timelines, so this is kept."""
+        if timeline not in self._held:
+            self._held[timeline] = len(timeline.time) == self.count and bool(
+                np.abs(timeline.time - self.start - self.time).max()
+                <= ON_GRID * min(self.step, timeline.step)
+            )
+        return self._held[timeline]
+
+    @cached_property
     def time(self) -> Floats:
         """From 0. Dividing by a whole rate gives 0.015 where multiplying gives 0.01500…01."""
         rate = 1 / self.step
@@ -163,7 +173,7 @@ def common_grid(tracks: Sequence[Track], bench: BenchSettings) -> tuple[Grid, li
         return Grid(float(start), step, int(count)), findings
     grid = Grid(float(start), step, int(count))
     for timeline in dict.fromkeys(track.timeline for track in tracks):
-        if lost := _without_a_point(timeline.time, grid, end):
+        if not grid.holds(timeline) and (lost := _without_a_point(timeline.time, grid, end)):
             names = listing([track.channel for track in tracks if track.timeline is timeline])
             findings.append(f"{names}: {lost}")
     return grid, findings
@@ -187,10 +197,10 @@ def _without_a_point(time: Floats, grid: Grid, end: float) -> str:
 
 def resample(track: Track, grid: Grid, hold: bool, bench: BenchSettings) -> Floats:
     """The track's values on the grid; NaN in the gaps that are not to be bridged."""
+    if grid.holds(track.timeline):
+        return track.values
     time, points = track.timeline.time - grid.start, grid.time
     tolerance = ON_GRID * min(grid.step, track.timeline.step)
-    if len(time) == len(points) and np.abs(time - points).max() <= tolerance:
-        return track.values
     before = np.searchsorted(time, points + tolerance, side="right") - 1
     between = points - time[before] > tolerance
     values = track.values[before]

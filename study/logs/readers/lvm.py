@@ -59,6 +59,11 @@ class _Parser:
         self._in_special_block = self._in_data = False
 
     def add_lines(self, first: int, lines: list[str]) -> None:
+        in_rows = self._in_data and not self._in_special_block
+        if self.table and in_rows and all(map(str.isdigit, {line[:1] for line in lines})):
+            self.table.add_lines(lines, range(first, first + len(lines)), self.delimiter)
+            self.row_count = self.table.row_count
+            return
         data: list[str] = []
         numbers = []
         for number, line in enumerate(lines, first):
