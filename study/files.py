@@ -4,6 +4,7 @@ import errno
 import json
 import math
 import shutil
+import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,8 @@ from study.errors import StudyError
 
 if TYPE_CHECKING:
     import xarray as xr
+
+PAUSES = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0, 1.0)  # seconds between tries at replacing a file
 
 
 def shipped(name: str) -> Path:
@@ -39,6 +42,17 @@ def writing(path: Path) -> Iterator[None]:
         raise StudyError(f"cannot write {path}: {error.strerror or error}") from None
 
 
+def move(draft: Path, path: Path) -> None:
+    """Windows refuses to replace a file while a reader or a virus scanner has it open."""
+    for pause in PAUSES:
+        try:
+            draft.replace(path)
+            return
+        except PermissionError:
+            time.sleep(pause)
+    draft.replace(path)
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Gives a place to write a file or a folder, and moves it to `path` once it is whole."""
@@ -49,7 +63,7 @@ def replacing(path: Path) -> Iterator[Path]:
             yield draft
             if path.is_dir():
                 shutil.rmtree(path)
-            draft.replace(path)
+            move(draft, path)
         finally:
             _remove(draft)
 

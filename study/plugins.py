@@ -1,23 +1,18 @@
 """Finds a plant, a controller or an observer by name: a built-in one, or the user's own."""
 
-import hashlib
-import importlib
-import sys
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import TypeVar
 
+from study import loading, own_files
 from study.errors import InputError, StudyError, unknown_name
 
 Found = TypeVar("Found")
 
 _received: ContextVar[Mapping[str, bytes]] = ContextVar("received")
-_own_files: set[str] = set()  # of the user's code that has been loaded
 
 _UNTRACEABLE = {
     "TracerArrayConversionError": (
@@ -41,30 +36,37 @@ def find(what: str, name: str, built_in: Mapping[str, Found], kind: type[Found])
         if name not in built_in:
             raise unknown_name(what, name, built_in)
         return built_in[name]
-    found = _attribute(name, source_of(name))
+    found = loading.load(name, source_of(name) or b"", sent=name in _received.get({}))
     if not isinstance(found, kind):
         raise InputError(f"{what} '{name}' is not a study.{kind.__name__}")
     return found
 
 
 def source_of(name: str) -> bytes | None:
-    """The text of the user's file or module that `name` refers to, if it refers to one."""
-    place, _, _ = name.rpartition(":")
-    if not place:
+    """What defines the user's own part, if `name` refers to one."""
+    if not name.rpartition(":")[0]:
         return None
-    if name in _received.get({}):
-        return _received.get()[name]
-    path = Path(place if place.endswith(".py") else _import(place).__file__ or place)
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return _received.get()[name] if name in _received.get({}) else loading.source_of(name)
+
+
+def files_of(names: Iterable[str]) -> list[Path]:
+    """The user's files behind these parts: Python, and the data that it has read so far."""
+    places = filter(None, (name.rpartition(":")[0] for name in names))
+    return list(dict.fromkeys(file for place in places for file in own_files.used_by(place)[::-1]))
+
+
+def python_of(names: Iterable[str]) -> list[str]:
+    """Where the user's code for these parts is. None of it runs to find that out."""
+    places = list(filter(None, (name.rpartition(":")[0] for name in names)))
+    files = (file for file in files_of(f"{place}:" for place in places) if file.suffix == ".py")
+    unfound = (f"the module {place}" for place in places if not own_files.locate(place))
+    return list(dict.fromkeys([*map(str, files), *unfound]))
 
 
 @contextmanager
 def received(sources: Mapping[str, bytes]) -> Iterator[None]:
     """Lets a worker use files that exist only where the study was started."""
-    token = _received.set({name: text for name, text in sources.items() if ".py:" in name})
+    token = _received.set({name: text for name, text in sources.items() if loading.travels(name)})
     try:
         yield
     finally:
@@ -80,7 +82,7 @@ def blamed() -> Iterator[None]:
         raise
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        if not (own := [frame for frame in frames if frame.filename in _own_files]):
+        if not (own := [frame for frame in frames if own_files.is_watched(frame.filename)]):
             raise
         kinds = (type(cause).__name__ for cause in (error, error.__cause__, error.__context__))
         advice = next(filter(None, map(_UNTRACEABLE.get, kinds)), None)
@@ -93,37 +95,3 @@ def blamed() -> Iterator[None]:
 def in_short(error: Exception) -> str:
     first_line, *_ = f"{error}\n".splitlines()
     return f"{type(error).__name__}: {first_line:.300}"
-
-
-@cache
-def _attribute(name: str, source: bytes) -> object:
-    """Cached, because compiled loops are cached by the identity of their plant and observer."""
-    place, _, attribute = name.rpartition(":")
-    module = _execute(place, source) if place.endswith(".py") else _import(place)
-    _own_files.add(module.__file__ or place)
-    if not hasattr(module, attribute):
-        raise InputError(f"{place} defines no '{attribute}'")
-    found = getattr(module, attribute)
-    try:
-        return found() if isinstance(found, type) else found
-    except TypeError as error:
-        raise InputError(f"cannot make a {attribute}: {error}") from None
-
-
-@cache
-def _execute(path: str, source: bytes) -> ModuleType:
-    module = ModuleType(f"study_plugin_{hashlib.sha256(source).hexdigest()[:12]}")
-    module.__file__ = path
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    try:
-        exec(compile(source, path, "exec"), module.__dict__)
-    except Exception as error:
-        raise InputError(f"{path} fails to load: {type(error).__name__}: {error}") from error
-    return module
-
-
-def _import(module: str) -> ModuleType:
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise InputError(f"cannot import {module}: {error}") from None

@@ -1,7 +1,7 @@
 """Numbers as engineers read them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 
@@ -62,6 +62,12 @@ def capital(text: str) -> str:
 def short_name(name: str) -> str:
     """Without the path to the user's own file."""
     return name.rpartition(":")[2]
+
+
+def own_code_lines(places: Sequence[str]) -> list[str]:
+    """A name may come from somebody else's store, so no control character is passed on."""
+    shown = "".join(c if c.isprintable() else "?" for c in ", ".join(places))
+    return [f"Python code from outside the package: {shown}."] if places else []
 
 
 def who(observer: str, plant: str) -> str:

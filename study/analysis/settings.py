@@ -32,5 +32,5 @@ class TuneSettings(Settings):
     span: Annotated[float, Field(gt=1)] = 30.0  # without bounds: the gain ×/÷ this
     metric: str = "fault_rmse"
     samples: PositiveInt = 64
-    population: Annotated[int, Field(ge=5)] = 12
-    generations: PositiveInt = 6
+    population: Annotated[int, Field(ge=5, le=1000)] = 12
+    generations: Annotated[int, Field(ge=1, le=1000)] = 6

@@ -1,6 +1,7 @@
 """Runs Hydra's own command line, and gives back the config of each job."""
 
 import argparse
+import math
 import os
 import re
 import sys
@@ -12,16 +13,20 @@ from typing import Any
 from unittest import mock
 
 import hydra
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, RangeSweep
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from study.cli.compose import search_path, shipped_configs, short_errors, to_config
 from study.cli.overrides import for_hydra, quote
 from study.commands.common.config import Config
+from study.commands.common.preflight import ONLY_FOR
 from study.errors import InputError
 
+MAX_JOBS = 1000
 _QUIET = ("hydra/job_logging=none", "hydra/hydra_logging=none")
 _FLAGS_WITH_A_VALUE = (
     "--cfg",
@@ -38,66 +43,130 @@ _FLAGS_WITH_A_VALUE = (
 
 
 def collect_jobs(
-    command: str, arguments: list[str], run_now: Callable[[Config], Any]
+    command: str,
+    arguments: list[str],
+    run_now: Callable[[Config], Any],
+    launched: list[Any] | None = None,
 ) -> list[Config]:
     """All configs are checked before the first job runs. Flags like `--cfg` give no job.
 
-    A launcher plugin takes each job to another process, and there `run_now` runs it.
+    A launcher plugin takes each job to another process, and there `run_now` runs it. What that
+    returns is added to `launched`.
     """
     flags, typed, folders = _separate(arguments)
-    multirun = bool({"-m", "--multirun"} & set(flags))
-    overrides = [for_hydra(override, multirun) for override in typed]
+    multirun = bool({"-m", "--multirun", "hydra.mode=MULTIRUN"} & {*flags, *typed})
+    overrides = [for_hydra(_with_its_key(command, override), multirun) for override in typed]
     with short_errors():
         parsed = OverridesParser.create().parse_overrides(overrides)
-    swept = [override.key_or_group for override in parsed if override.is_sweep_override()]
+    keys = {override.key_or_group for override in parsed}
     jobs: list[Config] = []
     refusals: list[InputError] = []
 
-    def task(raw: DictConfig) -> None:
+    def task(raw: DictConfig) -> Any:
         state = HydraConfig.get()
         here = state.launcher._target_.endswith(".BasicLauncher")
         try:
             with short_errors():
                 config = to_config(raw, state)
+                config = config.model_copy(update={"out": _out(command, config, state, overrides)})
         except InputError as error:
             if not here:
                 raise
             refusals.append(error)  # if it passed through Hydra, that would print its own words
-            return
-        if state.mode == RunMode.MULTIRUN:
-            name = _job_name(list(state.overrides.task), swept) or str(state.job.num)
-            parent = config.out or Path("outputs", f"{command}-multirun")
-            config = config.model_copy(update={"out": parent / name})
-        if here:
-            jobs.append(config)
-        else:
-            run_now(config)
+            return None
+        return jobs.append(config) if here else run_now(config)
 
     with TemporaryDirectory() as scratch, shipped_configs(folders) as conf, short_errors():
-        own_launcher = any(o.key_or_group.startswith("hydra/launcher") for o in parsed)
-        housekeeping = [*_QUIET, *([] if own_launcher else [f"hydra.sweep.dir={quote(scratch)}"])]
-        with _hydra_process([f"study {command}", *housekeeping, *overrides, *flags]):
+        housekeeping = list(_QUIET)
+        if not any(key.startswith(("hydra/launcher", "hydra.sweep.dir")) for key in keys):
+            housekeeping.append(f"hydra.sweep.dir={quote(scratch)}")
+        argv = [f"study {command}", *housekeeping, *overrides, *flags]
+        with hydra_process(argv), _watching_the_sweep([] if launched is None else launched):
             hydra.main(str(conf), "config", "1.3")(task)()
     if refusals:
         raise refusals[0]
-    if multirun and len({job.out for job in jobs}) < len(jobs):
+    if len({job.out for job in jobs}) < len(jobs):
         raise InputError("two jobs of the multirun would share one folder")
     return jobs
 
 
-def _separate(arguments: list[str]) -> tuple[list[str], list[str], list[str]]:
-    """Flags, overrides and folders. Hydra lets users neither mix them nor repeat --config-dir."""
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+def _with_its_key(command: str, argument: str) -> str:
+    """`study init ex` means out=ex, and `study inspect a.csv` means log=a.csv."""
+    if re.match(r"\+*(?:hydra/\w+|[\w.@]*)=|~(?!/)", argument):
+        return argument
+    keys = [key for key in ("results", "log") if command in ONLY_FOR[key]]
+    key = "out" if command == "init" else "".join(keys)
+    if key and ("=" not in argument or os.path.exists(argument)):  # noqa: PTH110
+        return f"{key}={argument}"
+    if "=" in argument:
+        return argument
+    raise InputError(f"'{argument}' needs a key: write key=value, as in sweep=quick or out=DIR")
+
+
+def _out(command: str, config: Config, state: Any, typed: list[str]) -> Path | None:
+    """Hydra's own keys for folders count where `out` is not set."""
+    if state.mode != RunMode.MULTIRUN:
+        return config.out or (None if state.run.dir == "." else Path(state.run.dir).expanduser())
+    asked = [
+        *typed,
+        *(f"{key}={values}" for key, values in (state.sweeper.get("params") or {}).items()),
+    ]
+    parsed = OverridesParser.create().parse_overrides(asked)
+    swept = [override.key_or_group for override in parsed if override.is_sweep_override()]
+    name = _job_name(list(state.overrides.task), swept) or str(state.job.num)
+    is_set = any(override.key_or_group == "hydra.sweep.dir" for override in parsed)
+    usual = Path(state.sweep.dir) if is_set else Path("outputs", f"{command}-multirun")
+    return (config.out or usual) / name
+
+
+@contextmanager
+def _watching_the_sweep(returned: list[Any]) -> Iterator[None]:
+    """Hydra lists all jobs before it starts one, and throws away what they return."""
+    split, sweep = BasicSweeper.split_arguments, BasicSweeper.sweep
+
+    def split_if_few(overrides: list[Override], *rest: Any) -> Any:
+        swept = {o.key_or_group: o for o in overrides if o.is_discrete_sweep()}.values()
+        if math.prod(map(_choices, swept)) > MAX_JOBS:
+            raise InputError(f"a multirun takes up to {MAX_JOBS:,} jobs, and this has more")
+        return split(overrides, *rest)
+
+    def sweep_and_keep(sweeper: BasicSweeper, arguments: list[str]) -> Any:
+        batches = sweep(sweeper, arguments)
+        returned.extend(job.return_value for batch in batches for job in batch)
+        return batches
+
+    with (
+        mock.patch.object(BasicSweeper, "split_arguments", staticmethod(split_if_few)),
+        mock.patch.object(BasicSweeper, "sweep", sweep_and_keep),
+    ):
+        yield
+
+
+def _choices(override: Override) -> float:
+    if isinstance(sweep := override.value(), RangeSweep):
+        return math.ceil((sweep.stop - sweep.start) / sweep.step) if sweep.step else math.inf
+    return len(list(override.sweep_iterator()))
+
+
+def config_folders(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """And the other arguments."""
+    parser = argparse.ArgumentParser("study", add_help=False, allow_abbrev=False)
     parser.add_argument("--config-dir", "-cd", action="append", default=[])
     found, rest = parser.parse_known_args(arguments)
+    return [os.path.expanduser(folder) for folder in found.config_dir], rest  # noqa: PTH111
+
+
+def _separate(arguments: list[str]) -> tuple[list[str], list[str], list[str]]:
+    """Flags, overrides and folders. Hydra lets users neither mix them nor repeat --config-dir."""
+    folders, rest = config_folders(arguments)
     flags: list[str] = []
-    overrides = search_path(found.config_dir)
+    overrides = search_path(folders)
     for previous, argument in zip(["", *rest], rest, strict=False):
         is_value = previous in _FLAGS_WITH_A_VALUE and "=" not in argument
         (flags if is_value or argument.startswith("-") else overrides).append(argument)
-    if found.config_dir and {"-h", "--help"} & set(flags):
-        flags += ["--config-dir", found.config_dir[0]]  # its help looks at no search path
-    return flags, overrides, found.config_dir
+    if folders and {"-h", "--help"} & set(flags):
+        flags += ["--config-dir", folders[0]]  # its help looks at no search path
+    return flags, overrides, folders
 
 
 def _job_name(overrides: list[str], swept: list[str]) -> str:
@@ -108,7 +177,7 @@ def _job_name(overrides: list[str], swept: list[str]) -> str:
 
 
 @contextmanager
-def _hydra_process(argv: list[str]) -> Iterator[None]:
+def hydra_process(argv: list[str]) -> Iterator[None]:
     with (
         mock.patch.object(sys, "argv", argv),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise, rather than print and exit

@@ -1,14 +1,18 @@
 """The `study` command."""
 
+import io
+import os
 import shlex
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from functools import partial
 from types import FrameType
 from typing import TYPE_CHECKING
 
 import study
+from study.cli import completion
 from study.errors import InputError, StudyError, unknown_name
 
 if TYPE_CHECKING:
@@ -31,7 +35,8 @@ COMMANDS = {
     "init": "a folder to start from: tolerances, a plant, an observer, the notebooks",
 }
 _FUNCTIONS = {"report": "write_report"}  # `study.report` is a package
-_RESUMABLE = ("run", "sensitivity")
+_RESUMABLE = ("run", "sensitivity", "margin", "tune")
+_FAILED = (1, 2)
 _SHORT_OF_PASS_RATE = 3
 
 
@@ -41,18 +46,19 @@ class _Terminated(KeyboardInterrupt):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    if not arguments or arguments[0] in ("-h", "--help"):
-        print(_usage())
-        return 0 if arguments else 2
-    if arguments[0] == "--version":
-        print(f"fault-study {study.__version__}")
-        return 0
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="replace")  # a terminal may lack σ or ≥
     before = signal.signal(signal.SIGTERM, _terminate)
     try:
-        return _dispatch(arguments[0], arguments[1:])
-    except StudyError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        status = _start(arguments)
+        sys.stdout.flush()
+        return status
+    except (StudyError, MemoryError) as error:
+        return _complain(error)
+    except BrokenPipeError:
+        _discard_output()
+        return 0
     except SystemExit as done:  # Hydra, after its help or a flag that it does not know
         if not isinstance(done.code, int):
             raise
@@ -65,9 +71,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, before)
 
 
+def _start(arguments: list[str]) -> int:
+    if not arguments or arguments[0] in ("-h", "--help"):
+        print(_usage())
+        return 0 if arguments else 2
+    if arguments[0] == "--version":
+        print(f"fault-study {study.__version__}")
+        return 0
+    if set(completion.FLAGS) & set(arguments):
+        completion.complete(arguments, COMMANDS)
+        return 0
+    return _dispatch(arguments[0], arguments[1:])
+
+
 def _dispatch(command: str, arguments: list[str]) -> int:
     if command not in COMMANDS:
         raise unknown_name("command", command, COMMANDS)
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the card is the workers'
     from study.cli.jobs import collect_jobs
     from study.commands.common.preflight import preflight
 
@@ -77,21 +97,55 @@ def _dispatch(command: str, arguments: list[str]) -> int:
         print(f"study {command}: {COMMANDS[command]}\n")
         print("== Its own keys, with their defaults ==\n", "out=null", *own_keys(command), sep="\n")
         print()
-    jobs = collect_jobs(command, arguments, partial(_run_job, command))
+    statuses: list[int | None] = []
+    jobs = collect_jobs(command, arguments, partial(_run_one_of_several, command), statuses)
     for config in jobs:
         preflight(command, config)
-    statuses = [0]
+    if len(jobs) == 1:
+        return _run_job(command, jobs[0])
+    failed = []
     for config in jobs:
-        if len(jobs) > 1:
-            print(f"\n== {config.folder(command).name}", flush=True)
-        statuses.append(_run_job(command, config))
-    return max(statuses)
+        _say(f"\n== {config.folder(command).name}")
+        statuses.append(_run_one_of_several(command, config))
+        failed += [config.folder(command).name] * (statuses[-1] in _FAILED)
+    if failed:
+        print(f"{len(failed)} of {len(jobs)} jobs failed: {', '.join(failed)}", file=sys.stderr)
+    return next((status for status in (*_FAILED, _SHORT_OF_PASS_RATE) if status in statuses), 0)
 
 
 def _run_job(command: str, config: "Config") -> int:
     outcome = getattr(study, _FUNCTIONS.get(command, command))(config)
-    print(outcome, flush=True)
+    _say(str(outcome))
     return _SHORT_OF_PASS_RATE if outcome.falls_short else 0
+
+
+def _run_one_of_several(command: str, config: "Config") -> int:
+    """Its failure is a status, so that the other jobs still run."""
+    try:
+        return _run_job(command, config)
+    except (StudyError, MemoryError) as error:
+        return _complain(error)
+    except Exception:
+        traceback.print_exc()
+        return 1
+
+
+def _complain(error: Exception) -> int:
+    cause = "there is not enough memory for this" if isinstance(error, MemoryError) else error
+    print(f"error: {cause}", file=sys.stderr)
+    return 2 if isinstance(error, InputError) else 1
+
+
+def _say(text: str) -> None:
+    """A reader that has gone, as `head` does, changes neither the work nor its status."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        _discard_output()
+
+
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _terminate(_number: int, _frame: FrameType | None) -> None:
@@ -106,6 +160,7 @@ def _usage() -> str:
             "usage: study COMMAND [group=option ...] [key=value ...] [-m] [--config-dir DIR]\n",
             *lines,
             "\nFor a first look: study run sweep=quick",
+            'For tab completion: eval "$(study -sc install=bash)"',
             "For the config groups: study run --help",
         ]
     )

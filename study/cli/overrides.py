@@ -18,6 +18,8 @@ def for_hydra(override: str, multirun: bool = False) -> str:
     if not found or override.lstrip("+").startswith("hydra."):
         return override
     prefix, key, value = found.groups()
+    if key == "trust" and value.lower() in ("true", "false"):
+        return f"++trust_code={value}"  # so that it leaves a plant's table of that name alone
     already_meant = value == "null" or (len(value) > 1 and value[0] == value[-1] in "'\"")
     if key in ("truth", "controller") and ":" in value:
         key += ".name"  # the user's own code, which needs no file in a group

@@ -10,6 +10,7 @@ from hydra.plugins.config_source import ConfigLoadError, ConfigResult
 from omegaconf import OmegaConf
 
 SCHEME = "folder"
+_PLAIN_KEYS = ("out", "results", "log", "label", "format", "sample", "case", "magnitude", "seed")
 
 
 class UserConfigs(FileConfigSource):
@@ -18,6 +19,10 @@ class UserConfigs(FileConfigSource):
     @staticmethod
     def scheme() -> str:
         return SCHEME
+
+    def is_group(self, config_path: str) -> bool:
+        """A project's folders results/ and out/ must not turn those keys into groups."""
+        return config_path not in _PLAIN_KEYS and super().is_group(config_path)
 
     def load_config(self, config_path: str) -> ConfigResult:
         path = Path(self.path, self._normalize_file_name(config_path))

@@ -1,6 +1,7 @@
 """Starts or joins the Dask cluster that the settings ask for."""
 
 import logging
+import sys
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,7 +11,8 @@ from tempfile import TemporaryDirectory
 import dask
 from distributed import Client, LocalCluster
 
-from study.cluster.local import LOOPBACK, LocalWorkers, usable_cores
+from study.cluster.local import LOOPBACK, LocalWorkers
+from study.cluster.machine import room_for_workers
 from study.cluster.settings import ClusterSettings
 from study.errors import InputError
 
@@ -38,7 +40,7 @@ def connect(
 
 
 def worker_count(settings: ClusterSettings, batches: int) -> int:
-    default = len(usable_cores()) if settings.kind == "local" else 1
+    default = room_for_workers() if settings.kind == "local" else 1
     return 1 if settings.kind == "inline" else max(min(settings.workers or default, batches), 1)
 
 
@@ -53,6 +55,14 @@ def _dashboard_options(settings: ClusterSettings) -> dict:
 def _start_local(
     settings: ClusterSettings, batches: int, stack: ExitStack
 ) -> tuple[Client, Callable[[], None]]:
+    if dask.config.get("distributed.comm.require-encryption", None):
+        raise InputError(
+            "your Dask config has require-encryption, but local workers talk plain TCP on "
+            "loopback: use cluster=inline, or a cluster of your own through cluster=existing"
+        )
+    count = worker_count(settings, batches)
+    if count > max(room_for_workers(), 2):
+        print(f"{count} workers may be more than the CPU and memory allow", file=sys.stderr)
     scratch = stack.enter_context(TemporaryDirectory(prefix="study-", ignore_cleanup_errors=True))
     cluster = LocalCluster(
         n_workers=0,
@@ -62,7 +72,6 @@ def _start_local(
         scheduler_kwargs=_dashboard_options(settings),
     )
     stack.enter_context(cluster)
-    count = worker_count(settings, batches)
     workers = LocalWorkers(cluster.scheduler_address, count, Path(scratch))
     stack.callback(workers.close)
     return stack.enter_context(Client(cluster, set_as_default=False)), workers.replace_dead
@@ -81,7 +90,7 @@ def _join(settings: ClusterSettings) -> Client:
                 timeout=settings.timeout,
                 set_as_default=False,
             )
-    except (OSError, ValueError, RuntimeError, TypeError) as error:
+    except (OSError, ValueError, RuntimeError, TypeError, KeyError, AssertionError) as error:
         place = settings.address or file
         raise InputError(f"cannot reach the Dask scheduler at {place}: {error}") from None
 

@@ -9,28 +9,27 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from pathlib import Path
 
+import psutil
+
+from study.cluster.machine import SHARING_THE_CARD, find_devices
+from study.cluster.machine import usable_cores as usable_cores
 from study.errors import StudyError
 
 LOOPBACK = "127.0.0.1"
 _RESTARTS_A_WORKER = 10
 
 
-def usable_cores() -> list[int]:
-    if hasattr(os, "sched_getaffinity"):
-        return sorted(os.sched_getaffinity(0))
-    return list(range(os.cpu_count() or 1))
-
-
 class LocalWorkers:
     def __init__(self, scheduler: str, count: int, scratch: Path) -> None:
-        self._arguments = [scheduler, str(scratch)]
+        self._arguments = [scheduler, str(scratch), str(os.getpid())]
         self._restarts_left = _RESTARTS_A_WORKER * count
         cores = usable_cores()
         # Shares of all the cores, so that two small studies need not land on the same one.
         self._cores = [cores[index % len(cores) :: count] for index in range(count)]
-        self._processes = [self._start(share) for share in self._cores]
+        self._processes = [self._start(index) for index in range(count)]
 
     def replace_dead(self) -> None:
         for index, process in enumerate(self._processes):
@@ -39,26 +38,41 @@ class LocalWorkers:
                 if not self._restarts_left:
                     raise StudyError(f"local workers keep dying (exit status {process.returncode})")
                 self._restarts_left -= 1
-                self._processes[index] = self._start(self._cores[index])
+                self._processes[index] = self._start(index)
 
     def close(self) -> None:
         for process in self._processes:
             process.kill()
             process.communicate()
 
-    def _start(self, cores: list[int]) -> subprocess.Popen:
+    def _start(self, index: int) -> subprocess.Popen:
+        numbers = map(str, (index, *self._cores[index]))
+        path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__, *self._arguments, *map(str, cores)],
-            stdin=subprocess.PIPE,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the driver, which then stops the workers
+            [sys.executable, "-P", "-m", __name__, *self._arguments, *numbers],
+            stdin=subprocess.DEVNULL,
+            env=SHARING_THE_CARD | os.environ | path | find_devices().environment(index),
+            # Ctrl-C is for the driver, which then stops the workers.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
 
 
-def _exit_with_driver() -> None:
-    """The pipe closes however the driver ends, even by SIGKILL."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(0)
+def _exit_with(driver: int) -> None:
+    """However it ends. A thread that waited on a pipe instead would hang NumPy on Windows."""
+    try:
+        process = psutil.Process(driver)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.25)
+    finally:
+        os._exit(0)
+
+
+def _take_device(index: int) -> None:
+    import jax
+
+    if len(devices := jax.local_devices()) > 1:
+        jax.config.update("jax_default_device", devices[index % len(devices)])
 
 
 async def _work(scheduler: str, scratch: str) -> None:
@@ -81,6 +95,7 @@ async def _work(scheduler: str, scratch: str) -> None:
 
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, map(int, sys.argv[3:]))  # XLA's thread flags do not bound it
-    threading.Thread(target=_exit_with_driver, daemon=True).start()
+        os.sched_setaffinity(0, map(int, sys.argv[5:]))  # XLA's thread flags do not bound it
+    threading.Thread(target=_exit_with, args=[int(sys.argv[3])], daemon=True).start()
+    _take_device(int(sys.argv[4]))
     asyncio.run(_work(*sys.argv[1:3]))

@@ -8,7 +8,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from study.cluster.settings import ClusterSettings
+from study.cluster.machine import find_devices
+from study.cluster.settings import BATCH_SAMPLES, ClusterSettings
 from study.errors import InputError, StudyError
 
 if TYPE_CHECKING:
@@ -40,7 +41,14 @@ class Pool:
     def __init__(
         self, cluster: ClusterSettings, folder: Path = Path(), client: "Client | None" = None
     ) -> None:
+        if client is not None and (client.asynchronous or getattr(client, "_asynchronous", False)):
+            raise InputError("the Dask client is asynchronous: give one made without that option")
+        if client is not None and client.status != "running":
+            raise InputError(f"the Dask client is {client.status}")
         self._cluster, self._folder, self._client = cluster, folder, client
+        is_here = client is None and cluster.kind in ("local", "inline")
+        usual = find_devices().batch_samples if is_here else BATCH_SAMPLES
+        self.batch_samples = cluster.batch_samples or usual
         self.largest_plan = 0  # in batches, where a later plan needs more workers than the first
         self._stack = ExitStack()
         self._tend: Callable[[], None] = lambda: None
@@ -121,4 +129,7 @@ def _raise_unless_worth_retrying(future: "Future", losses: int) -> None:
     if error is not None and not isinstance(error, KilledWorker):
         raise error
     if losses >= _ATTEMPTS:
-        raise StudyError("workers keep dying on one batch: check their memory and wall time")
+        raise StudyError(
+            "workers keep dying on one batch: check their memory and wall time, which on a queue "
+            "are cluster.memory and cluster.walltime"
+        )

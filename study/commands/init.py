@@ -13,7 +13,7 @@ from study.files import shipped, writing
 def init(config: Config) -> Outcome:
     """Copies the examples and the notebooks into a folder, as a start for your own."""
     preflight("init", config)
-    folder = (config.out or Path("my_conf")).expanduser()
+    folder = config.out or Path("my_conf")
     copies = {
         folder / place / source.relative_to(root): source
         for root, place in ((shipped("examples"), ""), (shipped("notebooks"), "notebooks"))

@@ -35,7 +35,7 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
     smaller = plan.settings.changed({"sweep.samples": min(wanted.samples, plan.sweep.samples)})
     with (
         claim(config.folder("margin"), "margin", (_WORST_UNIT,)) as folder,
-        searching(config, folder, client, plan.batches) as (pool, evaluator),
+        searching(config, folder, client, plan, plan.batches) as (pool, evaluator, journal),
     ):
         scale = margins.largest_scale(smaller, wanted, evaluator)
         scale["searched_scale"], needed = scale["scale"], _samples_needed(config)
@@ -54,6 +54,7 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
             "tolerance_scale": scale,
             "worst_unit": worst | {"worst_of_sweep": worst_sampled},
             "smallest_fault": fault,
+            "computed_runs": journal.computed_runs,
         }
         return publish_decision(folder, "margin", plan, summary)
 

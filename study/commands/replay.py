@@ -1,11 +1,8 @@
 """`study replay`."""
 
-import json
-
 import numpy as np
 import xarray as xr
 
-from study import provenance
 from study.commands.common.config import Config
 from study.commands.common.outcome import (
     Outcome,
@@ -13,12 +10,14 @@ from study.commands.common.outcome import (
     claim,
 )
 from study.commands.common.preflight import preflight
+from study.commands.common.trusting import with_trusted_code
 from study.commands.simulate import publish_trace
 from study.errors import InputError, unknown_name
 from study.simulation.metrics import Status
 from study.sweep.compute import retrace
-from study.sweep.plan import Plan
+from study.sweep.plan import BATCH_SAMPLES, Plan
 from study.sweep.results import drawn_in, find_store, open_results, settings_of
+from study.sweep.sameness import SAME_NUMBER, likely_causes
 
 
 def replay(config: Config) -> Outcome:
@@ -36,11 +35,11 @@ def replay(config: Config) -> Outcome:
     folder = config.out or store.parent / "replays" / name
     check_folder(folder, "replay")
 
-    settings = settings_of(results)
+    settings = with_trusted_code(settings_of(results), store, config)
     plan = Plan(settings, {name: results[name].values for name in drawn_in(results)})
-    trace, metrics = retrace(plan, **place)
+    trace, metrics = retrace(plan, **place, width=results.attrs.get("batch_samples", BATCH_SAMPLES))
     same = all(
-        np.isclose(value, stored[name], rtol=1e-9, atol=0, equal_nan=True)
+        np.isclose(value, stored[name], SAME_NUMBER, atol=0, equal_nan=True)
         for name, value in metrics.items()
         if name in stored
     )
@@ -80,8 +79,8 @@ def _find_run(config: Config, results: xr.Dataset) -> dict[str, int]:
 
 
 def _why_different(plan: Plan, results: xr.Dataset) -> str:
-    causes = provenance.differences(json.loads(results.attrs["versions"]), provenance.versions())
-    if results.attrs["model_code"] != plan.model_code:
+    causes = likely_causes(plan, results.attrs)
+    if not causes and results.attrs["model_code"] != plan.model_code:
         causes.append("the code of the model has changed")
     cause = "; ".join(causes) or "another kind of processor rounds differently"
     return f"The metrics DIFFER from the stored ones: {cause}."

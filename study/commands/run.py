@@ -12,7 +12,14 @@ from tqdm import tqdm
 from study.analysis.statistics import summarise
 from study.cluster.pool import Pool
 from study.commands.common.config import Config
-from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
+from study.commands.common.outcome import (
+    CONFIG,
+    Outcome,
+    claim,
+    own_code_header,
+    publish,
+    write_config,
+)
 from study.commands.common.preflight import preflight
 from study.report.study_page import study_page
 from study.simulation.step_size import is_coarse
@@ -39,8 +46,8 @@ def run(config: Config, client: "Client | None" = None) -> Outcome:
 
 
 def sweep_into(folder: Path, plan: Plan, pool: Pool, check_step: bool | None = None) -> Effort:
-    store = Store(folder / STORE_NAME, plan)
-    write_config(folder / CONFIG, plan.settings.plain())
+    store = Store(folder / STORE_NAME, plan, pool)
+    write_config(folder / CONFIG, plan.settings.plain(), own_code_header(plan.settings))
     effort = complete(store, pool)
     if is_coarse(plan.settings, plan.setup, plan.draws) if check_step is None else check_step:
         try_finer_step(store, pool)
@@ -81,22 +88,36 @@ def _dry_run(config: Config, plan: Plan) -> Outcome:
         script = job_script(config.cluster, config.folder("run"))
     from study.sweep.compute import estimate_seconds
 
-    sweep, workers = plan.sweep, worker_count(config.cluster, plan.batches)
+    sweep, width = plan.sweep, Pool(config.cluster).batch_samples
+    batches = math.ceil(sweep.samples / width)
+    workers = worker_count(config.cluster, batches)
     arrays = variables(plan).values()
     size = sum(math.prod(array.shape) * np.dtype(array.dtype).itemsize for array in arrays)
     files = sum(1 + math.ceil(array.shape[0] / array.chunks[0]) for array in arrays)
-    compiling, a_batch = estimate_seconds(plan)
-    seconds = compiling + a_batch * math.ceil(plan.batches / workers)
+    compiling, a_batch = estimate_seconds(plan, width)
+    seconds = compiling + a_batch * math.ceil(batches / workers)
     lines = [
         f"Dry run: nothing is written to {config.folder('run')}.",
         f"{sweep.runs:,} runs ({' × '.join(f'{n:,}' for n in sweep.shape)}: "
         f"{'s, '.join(sweep.sizes)}s) "
-        f"of {plan.setup.layout.steps:,} steps, in {plan.batches:,} batches.",
+        f"of {plan.setup.layout.steps:,} steps, in {batches:,} batches.",
         f"Disk: about {size / 1e6:,.1f} MB before compression, in {files:,} files.",
         f"Estimated time: {tqdm.format_interval(seconds)} on {workers} worker(s) as fast as this "
         f"machine ({a_batch:.2g} s a batch), without start-up or any wait in a queue.",
         *(caveat.text for caveat in plan.caveats),
+        *(_wall_time_warning(config, compiling + a_batch) if script else []),
         *(["Job script:", script] if script else []),
     ]
-    summary = {"runs": sweep.runs, "batches": plan.batches, "bytes": size, "seconds": seconds}
+    summary = {"runs": sweep.runs, "batches": batches, "bytes": size, "seconds": seconds}
     return Outcome("\n".join(lines), summary | {"job_script": script})
+
+
+def _wall_time_warning(config: Config, first_batch: float) -> list[str]:
+    from study.cluster.watchdog import USABLE_SHARE
+
+    if first_batch < USABLE_SHARE * config.cluster.walltime_seconds:
+        return []
+    return [
+        f"Warning: a job needs {tqdm.format_interval(first_batch)} for its first batch, and cannot "
+        f"finish that within cluster.walltime={config.cluster.walltime}."
+    ]

@@ -11,7 +11,15 @@ from study.analysis.diagnosis import diagnosis_of
 from study.analysis.verdict import Evidence, judge_run, missed
 from study.bench.columns import column_of
 from study.commands.common.config import Config
-from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
+from study.commands.common.outcome import (
+    CONFIG,
+    Outcome,
+    claim,
+    naming_own_code,
+    own_code_header,
+    publish,
+    write_config,
+)
 from study.commands.common.preflight import preflight
 from study.files import replacing, write_zarr
 from study.logs.log import SIMULATED_TITLE
@@ -68,7 +76,7 @@ def publish_trace(
     values = settings.plain(RunSettings)
     trace.attrs = {"title": "Simulated run", **provenance.stamp(values)}
     write_zarr(folder / "trace.zarr", trace)
-    write_config(folder / CONFIG, values)
+    write_config(folder / CONFIG, values, own_code_header(settings))
     layout, metrics = setup.layout, summary["metrics"]
     faulty = any(trace[name].any() for name in layout.faults.names)
     blind = bool(judge(metrics, requirements_of(settings, layout.metrics)) > metrics["passed"])
@@ -81,7 +89,7 @@ def publish_trace(
         "diagnosis": diagnosis_of(setup, trace),
         **summary,
     }
-    page = trace_page(settings, setup.layout, trace, summary, notes)
+    page = naming_own_code(trace_page(settings, setup.layout, trace, summary, notes), settings)
     return publish(folder, command, page, summary, trace)
 
 

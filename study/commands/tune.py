@@ -31,7 +31,7 @@ def tune(config: Config, client: "Client | None" = None) -> Outcome:
     gain_bounds(plan, wanted)
     with (
         claim(config.folder("tune"), "tune", (_TUNED,)) as folder,
-        searching(config, folder, client, wanted.population) as (_, evaluator),
+        searching(config, folder, client, plan, wanted.population) as (_, evaluator, journal),
     ):
         found = tune_gains(plan.settings, wanted, evaluator)
         fresh = Plan(margins.with_fresh_units(plan.settings))
@@ -42,6 +42,7 @@ def tune(config: Config, client: "Client | None" = None) -> Outcome:
             "before": confirmation(config, before),
             "after": confirmation(config, after),
             "difference": compare(before, after, config.statistics.confidence),
+            "computed_runs": journal.computed_runs,
             "config": str(folder / _TUNED),
             "command_line": _command_with_tuned_gains(config, folder, fresh.sweep.root_seed),
         }

@@ -12,7 +12,15 @@ from study.bench.campaign import Trial, is_campaign, labelled_logs, trials
 from study.bench.settings import Label
 from study.bench.validation import observe_log, validate_log
 from study.commands.common.config import Config
-from study.commands.common.outcome import CONFIG, Outcome, claim, publish, write_config
+from study.commands.common.outcome import (
+    CONFIG,
+    Outcome,
+    claim,
+    naming_own_code,
+    own_code_header,
+    publish,
+    write_config,
+)
 from study.commands.common.preflight import preflight
 from study.commands.ingest import read_signals
 from study.files import write_zarr
@@ -46,9 +54,11 @@ def _one(config: Config) -> Outcome:
     trace.attrs = {"title": f"Validation on {name_of(log)}", **provenance.stamp(_values(config))}
     with claim(config.folder("validate"), "validate") as folder:
         write_zarr(folder / "trace.zarr", trace)
-        write_config(folder / CONFIG, _values(config))
+        write_config(folder / CONFIG, _values(config), own_code_header(config))
         metrics = dict.fromkeys(layout.metrics) | found["metrics"]
-        return publish(folder, "validate", page, found | {"metrics": metrics}, trace)
+        return publish(
+            folder, "validate", naming_own_code(page, config), found | {"metrics": metrics}, trace
+        )
 
 
 def _campaign(config: Config) -> Outcome:
@@ -82,8 +92,8 @@ def _campaign(config: Config) -> Outcome:
     }
     page = campaign_page(config, setup.layout, summary, traces)
     with claim(config.folder("validate"), "validate") as folder:
-        write_config(folder / CONFIG, _values(config))
-        return publish(folder, "validate", page, summary)
+        write_config(folder / CONFIG, _values(config), own_code_header(config))
+        return publish(folder, "validate", naming_own_code(page, config), summary)
 
 
 def _judged(

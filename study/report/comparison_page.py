@@ -14,7 +14,8 @@ from study.report.canvas import bar_chart, picture
 from study.report.page import Page, Section, Table
 from study.report.study_page import Summary, bound, interval, median, plant_section, units_of
 from study.simulation.faults import NONE, UNCLEAR
-from study.words import Unit, chance, level, percent
+from study.sweep.results import python_files_of
+from study.words import Unit, chance, level, own_code_lines, percent
 
 _SHOWN = ("fault_rmse", "fault_convergence_time")
 _LEAST_SHARE = 0.01
@@ -33,6 +34,8 @@ def comparison_page(
 ) -> Page:
     started = [entry for entry in entries if entry.summary["runs"]]
     lines = [*map(_line, entries), *_left_out(differences)]
+    own_code = (place for entry in entries for place in python_files_of(entry.results))
+    lines += own_code_lines(list(dict.fromkeys(own_code)))
     good = None
     if wanted is not None:
         good = all(entry.summary["verdict"] == "pass" for entry in entries)

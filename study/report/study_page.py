@@ -14,8 +14,8 @@ from study.report.band_figures import band_pictures
 from study.report.page import Code, Page, Section, Table
 from study.report.trace_page import GOOD, STATUS_WORDS, VERDICT_WORDS
 from study.simulation.metrics import EVENTS, Status
-from study.sweep.results import drawn_in, settings_of
-from study.words import Unit, capital, level, percent, short_name, subject_of
+from study.sweep.results import drawn_in, python_files_of, settings_of
+from study.words import Unit, capital, level, own_code_lines, percent, short_name, subject_of
 
 Summary: TypeAlias = Mapping[str, Any]
 
@@ -56,6 +56,7 @@ def study_page(
     else:
         verdict = f"UNFINISHED: no simulated run has a result yet ({subject})."
     lines += [" ".join(summary["basis"]), *summary["warnings"]]
+    lines += own_code_lines(python_files_of(results))
     return Page(f"Simulated study: {subject}", verdict, GOOD[summary["verdict"]], lines, sections)
 
 
@@ -275,12 +276,13 @@ def _set_up(results: xr.Dataset, units: Mapping[str, Unit]) -> Section:
         short_name(n) for n in (settings.truth.name or "", settings.controller.name)
     )
     versions = ", ".join(map(" ".join, json.loads(results.attrs["versions"]).items()))
+    backends = " and ".join(json.loads(results.attrs.get("backends", "[]")))
     text = [
         f"All of this is simulated: {sweep.samples:,} samples × {cases}{len(sweep.magnitudes)} "
         f"magnitude(s) × {sweep.seeds} noise seed(s), by the {sweep.design} design from root seed "
         f"{sweep.root_seed}. It holds for real units as far as the model and these spreads do.",
         f"The truth is {truth or 'the model itself'}, under the controller {controller}.",
-        f"Computed with {versions}.",
+        f"Computed with {versions}{f', on {backends}' if backends else ''}.",
     ]
     rows = [
         [

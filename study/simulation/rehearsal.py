@@ -1,10 +1,13 @@
 """Traces the user's own code before any work, so that what JAX cannot follow fails at once."""
 
+import re
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
-from study import plugins
+from study import plugins, provenance
 from study.errors import InputError
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup, Values
@@ -12,8 +15,11 @@ from study.simulation.step import Run
 from study.words import short_name
 
 
-def rehearse(settings: RunSettings, setup: Setup) -> None:
-    """One step of one run, not compiled. A shipped observer is left out, as it is slow to trace."""
+def rehearse(settings: RunSettings, setup: Setup) -> str:
+    """One step of one run, not compiled. A shipped observer is left out, as it is slow to trace.
+
+    Gives a digest of what that step computes, and of the numbers that it starts from.
+    """
     layout, own = setup.layout, {p: name for p, name in settings.parts.items() if ":" in name}
 
     def one_step(values: Values) -> None:
@@ -32,7 +38,7 @@ def rehearse(settings: RunSettings, setup: Setup) -> None:
 
     try:
         with plugins.blamed(), jax.enable_x64(True):
-            jax.eval_shape(one_step, setup.values)
+            traced = jax.make_jaxpr(one_step)(setup.values)
     except InputError:
         raise
     except (TypeError, ValueError, AttributeError, LookupError) as error:
@@ -40,3 +46,9 @@ def rehearse(settings: RunSettings, setup: Setup) -> None:
         raise InputError(
             f"what {names} gives does not fit the loop: {plugins.in_short(error)}"
         ) from error
+    program = re.sub(r"0x[0-9a-f]+|study_plugin_\w+", "", str(traced))
+    # An equilibrium is solved for, and its last digits depend on the processor.
+    solved = (np.round(np.asarray(leaf, dtype=float), 9) for leaf in jax.tree.leaves(setup.values))
+    with np.errstate(over="ignore"):
+        numbers = [*map(np.asarray, traced.consts), *(x.astype(np.float32) + 0 for x in solved)]
+    return provenance.digest([program.encode(), *(number.tobytes() for number in numbers)])

@@ -2,13 +2,16 @@
 
 import json
 import math
+import os
 import time
 from functools import lru_cache
+from pathlib import Path
 
+import jax
 import numpy as np
 import xarray as xr
 
-from study import plugins, provenance
+from study import own_files, plugins, provenance
 from study.errors import InputError
 from study.simulation.batch import Batch, Recording, run_batch
 from study.simulation.evidence import blind_runs
@@ -25,7 +28,7 @@ _PROBE_STEPS = 20_000
 
 
 def compute(task: Task) -> Result:
-    settings, setup = _open(task.job, tuple(task.draws))
+    settings, setup = _open(task.job, tuple(task.draws), _state_of_files(task.job))
     sweep, layout = settings.sweep, setup.layout
     recording = _recording(layout)
     sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, layout), _tiles(sweep)
@@ -49,18 +52,34 @@ def compute(task: Task) -> Result:
     requirements = requirements_of(settings, layout.metrics)
     blind = blind_runs(setup, requirements, sizes, task.draws, task.size)
     metrics["passed"] = judge(metrics, requirements) * ~unpadded(blind)
+    kept = plan.HISTORY_SAMPLES - task.first
     history = {
-        name: unpadded(np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1))
-        for name in (tiles[0][0][1] if task.first < plan.HISTORY_SAMPLES else ())
+        name: unpadded(np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1))[:kept]
+        for name in (tiles[0][0][1] if kept > 0 else ())
     }
-    return Result(task.first, metrics, history)
+    # What came with the task is the driver's own text, whatever lies at its path here.
+    sent = [Path(name.rpartition(":")[0]) for name, _ in task.job.sources]
+    files = (file for file in plugins.files_of(settings.parts.values()) if file not in sent)
+    return Result(task.first, metrics, history, _backend(), (*provenance.digests(files).items(),))
+
+
+def _backend() -> str:
+    device = jax.device_put(0).device
+    kinds = dict.fromkeys([device.platform, device.device_kind])
+    flags = os.environ.get("XLA_FLAGS")
+    return " ".join([*kinds, *([f"with XLA_FLAGS={flags}"] if flags else [])])
 
 
 def retrace(
-    study: Plan, sample: int, magnitude: int, seed: int, case: int = 0
+    study: Plan,
+    sample: int,
+    magnitude: int,
+    seed: int,
+    case: int = 0,
+    width: int = plan.BATCH_SAMPLES,
 ) -> tuple[xr.Dataset, dict[str, float]]:
     """One run again, with its signals. It runs in its own batch, so it rounds as it did there."""
-    task, sweep = study.task(sample // plan.BATCH_SAMPLES), study.sweep
+    task, sweep = study.task(sample // width, width), study.sweep
     sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, study.setup.layout), _tiles(sweep)
     row, size_lane = divmod(case * len(sweep.magnitudes) + magnitude, size_tiles.shape[1])
     column, seed_lane = divmod(seed, seed_tiles.shape[1])
@@ -70,13 +89,13 @@ def retrace(
     )
 
 
-def estimate_seconds(study: Plan) -> tuple[float, float]:
+def estimate_seconds(study: Plan, width: int = plan.BATCH_SAMPLES) -> tuple[float, float]:
     """(to compile, for one batch) on this machine, from a short stretch of the first batch."""
     whole, (size_tiles, seed_tiles) = study.setup.layout, _tiles(study.sweep)
     steps = min(whole.steps, _PROBE_STEPS)
     layout = whole._replace(steps=steps, healthy_steps=whole.healthy_steps * steps // whole.steps)
     sizes = plan.fault_sizes(study.sweep, layout)[size_tiles[0]]
-    batch = _batch(study.sweep, study.task(0), sizes, seed_tiles[0])
+    batch = _batch(study.sweep, study.task(0, width), sizes, seed_tiles[0])
     seconds = []
     for _ in range(2):
         began = time.perf_counter()
@@ -106,8 +125,13 @@ def _batch(sweep: SweepSettings, task: Task, sizes: np.ndarray, seeds: np.ndarra
     return Batch(sweep.root_seed, task.noise, seeds, sizes, task.draws)
 
 
+def _state_of_files(job: Job) -> tuple[own_files.Stamp, ...]:
+    """A worker may outlive an edit, and must then load the user's code again."""
+    return tuple(map(own_files.stamp, plugins.files_of(name for name, _ in job.sources)))
+
+
 @lru_cache(maxsize=4)
-def _open(job: Job, drawn: tuple[str, ...]) -> tuple[StudySettings, Setup]:
+def _open(job: Job, drawn: tuple[str, ...], _files: object = None) -> tuple[StudySettings, Setup]:
     here = json.loads(plan.environment())
     if different := [
         f"{name} {here.get(name)}, not {wanted}"

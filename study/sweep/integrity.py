@@ -1,15 +1,20 @@
 """Tells the samples that are stored whole from those that are missing or damaged."""
 
+import asyncio
 import json
 import math
 import zlib
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
+from zarr.storage import LocalStore
 
 from study.errors import InputError
+from study.files import PAUSES
 from study.provenance import FORMAT_VERSION, FORMAT_WITH_CASES
 from study.simulation.metrics import Status
 from study.sweep.layout import CHECKSUM
@@ -17,12 +22,24 @@ from study.sweep.layout import CHECKSUM
 _FORMATS = (FORMAT_VERSION, FORMAT_WITH_CASES)
 
 
+class PatientStore(LocalStore):
+    """Tries again where Windows refuses to replace a file that is open elsewhere."""
+
+    async def set(self, key: str, value: Any) -> None:
+        for pause in PAUSES:
+            with suppress(PermissionError):
+                return await super().set(key, value)
+            await asyncio.sleep(pause)
+        return await super().set(key, value)
+
+
 def open_group(path: Path, writable: bool = False) -> zarr.Group:
     """A writer reads each array's own metadata; a reader, the consolidated copy of all."""
     try:
-        group = zarr.open_group(
-            path, mode="r+" if writable else "r", use_consolidated=False if writable else None
-        )
+        if writable:
+            group = zarr.open_group(PatientStore(path), mode="r+", use_consolidated=False)
+        else:
+            group = zarr.open_group(path, mode="r")
         version = group.attrs["format_version"]
         json.loads(str(group.attrs["config"]))
         if version in _FORMATS:
@@ -35,12 +52,27 @@ def open_group(path: Path, writable: bool = False) -> zarr.Group:
 
 
 def arrays_of(group: zarr.Group) -> dict[str, zarr.Array]:
+    """The study's own, without those that its user has added."""
+    return {name: array for name, array in _every_array(group).items() if _is_ours(array)}
+
+
+def added_arrays(group: zarr.Group) -> list[zarr.Array]:
+    return [array for array in _every_array(group).values() if not _is_ours(array)]
+
+
+def _every_array(group: zarr.Group) -> dict[str, zarr.Array]:
     members = group.members(max_depth=1)
     return {name: array for name, array in sorted(members) if isinstance(array, zarr.Array)}
 
 
+def _is_ours(array: zarr.Array) -> bool:
+    """xarray and Zarr keep chunks in folders. Every store of ours names them with points."""
+    separator = getattr(getattr(array.metadata, "chunk_key_encoding", None), "separator", None)
+    return separator == "." and any(getattr(c, "checksum", False) for c in array.compressors)
+
+
 def dimensions_of(array: zarr.Array) -> tuple[str, ...]:
-    return array.metadata.dimension_names  # type: ignore[union-attr, return-value]
+    return array.metadata.dimension_names or ()  # type: ignore[union-attr, return-value]
 
 
 def covered(arrays: Mapping[str, zarr.Array]) -> list[str]:

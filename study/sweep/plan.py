@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from study import plugins, provenance
 from study.cluster.pool import Tasks
+from study.cluster.settings import BATCH_SAMPLES as BATCH_SAMPLES
 from study.errors import InputError, unknown_name
 from study.simulation.cases import resolve_cases, sizes_in
 from study.simulation.caveats import Caveat, find_caveats
@@ -22,7 +24,6 @@ from study.simulation.step_size import check_step
 from study.sweep.sampling import Draws, dispersed, draw, floors, noise_indices
 from study.sweep.settings import StudySettings, SweepSettings
 
-BATCH_SAMPLES = 64  # narrower loops are not vectorised, and wider ones leave the cache
 HISTORY_SAMPLES = 256
 _HISTORY_POINTS = 200
 
@@ -36,7 +37,7 @@ class Job(NamedTuple):
 
 
 class Task(NamedTuple):
-    """One batch: `BATCH_SAMPLES` samples with all their cases, magnitudes and seeds."""
+    """One batch of samples, with all their cases, magnitudes and seeds."""
 
     job: Job
     first: int
@@ -48,9 +49,9 @@ class Task(NamedTuple):
 class Result(NamedTuple):
     first: int
     metrics: dict[str, np.ndarray]  # (sample, [case,] magnitude, seed)
-    history: dict[
-        str, np.ndarray
-    ]  # (sample, [case,] magnitude, time); empty after `HISTORY_SAMPLES`
+    history: dict[str, np.ndarray]  # (sample, [case,] magnitude, time), up to `HISTORY_SAMPLES`
+    backend: str = ""  # what computed it
+    own_files: tuple[tuple[str, str], ...] = ()  # the name and digest of each, as found there
 
 
 class Plan:
@@ -98,23 +99,43 @@ class Plan:
     def batches(self) -> int:
         return math.ceil(self.sweep.samples / BATCH_SAMPLES)
 
+    @cached_property
+    def program(self) -> str:
+        """A digest of the tools, a colon, and one of what the user's own code computes."""
+        tools = provenance.digest([environment().encode()])
+        if not self.job.sources:
+            return f"{tools}:"
+        from study.simulation.rehearsal import rehearse
+
+        return f"{tools}:{rehearse(self.settings, self.setup)}"
+
+    @cached_property
+    def own_files(self) -> dict[str, str]:
+        """Digests of the user's files. Code may read one only when it is traced."""
+        _ = self.program
+        return provenance.digests(plugins.files_of(self.settings.parts.values()))
+
     @property
     def model_code(self) -> str:
-        """Changes with any edit to the equations, ours or the user's."""
+        """While this stays the same, so do the numbers. They may also stay when it changes."""
+        texts = (self.program, json.dumps(self.own_files), os.environ.get("XLA_FLAGS", ""))
+        parts = (name.rpartition(":")[2] for name in self.settings.parts.values())
         sources = (text for _, text in self.job.sources)
-        return provenance.digest([provenance.own_code().encode(), *sources])
+        return provenance.digest([*(text.encode() for text in (*texts, *parts)), *sources])
 
-    def task(self, batch: int) -> Task:
-        first = batch * BATCH_SAMPLES
-        count = min(BATCH_SAMPLES, self.sweep.samples - first)
-        samples = first + np.minimum(np.arange(BATCH_SAMPLES), count - 1)
-        draws = {name: values[samples] for name, values in self.draws.items()}
-        return Task(self.job, first, count, self.noise[samples], draws)
+    def task(self, batch: int, width: int = BATCH_SAMPLES) -> Task:
+        first = batch * width
+        return self.task_of(np.arange(first, min(first + width, self.sweep.samples)), width, first)
 
-    def tasks(self, wanted: np.ndarray) -> Tasks:
+    def task_of(self, samples: np.ndarray, width: int, first: int) -> Task:
+        padded = samples[np.minimum(np.arange(width), len(samples) - 1)]
+        draws = {name: values[padded] for name, values in self.draws.items()}
+        return Task(self.job, first, len(samples), self.noise[padded], draws)
+
+    def tasks(self, wanted: np.ndarray, width: int = BATCH_SAMPLES) -> Tasks:
         """The batches that hold any of the samples marked in `wanted`."""
-        batches = np.unique(np.flatnonzero(wanted) // BATCH_SAMPLES).tolist()
-        return Tasks(len(batches), map(self.task, batches), run_task)
+        batches = np.unique(np.flatnonzero(wanted) // width).tolist()
+        return Tasks(len(batches), (self.task(batch, width) for batch in batches), run_task)
 
 
 def run_task(task: Task) -> Result:
@@ -185,6 +206,16 @@ def history_interval(steps: int) -> int:
 def own_sources(settings: RunSettings) -> tuple[tuple[str, bytes], ...]:
     names = dict.fromkeys(settings.parts.values())
     return tuple((name, text) for name in names if (text := plugins.source_of(name)) is not None)
+
+
+def check_own_files(result: Result, known: dict[str, str]) -> None:
+    """Adds the result's files to those that are `known`, unless it had another version of one."""
+    for name, digest in result.own_files:
+        if known.setdefault(name, digest) != digest:
+            raise InputError(
+                f"a worker read another version of {name} than the rest of the study. "
+                "Give all the same file, and do not edit it while a study runs"
+            )
 
 
 def environment() -> str:

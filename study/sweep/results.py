@@ -73,6 +73,13 @@ def settings_of(results: xr.Dataset) -> StudySettings:
     return StudySettings.parse(json.loads(results.attrs["config"]))
 
 
+def python_files_of(results: xr.Dataset) -> list[str]:
+    """The user's own code, as the store has it. No file is looked at."""
+    places = filter(None, (name.rpartition(":")[0] for name in settings_of(results).parts.values()))
+    named = (place if place.endswith(".py") else f"the module {place}" for place in places)
+    return list(dict.fromkeys([*named, *json.loads(results.attrs.get("python_files", "[]"))]))
+
+
 def caveats_of(results: xr.Dataset) -> list[Caveat]:
     return [Caveat(*stored) for stored in json.loads(results.attrs.get("caveats", "[]"))]
 

@@ -11,6 +11,7 @@ from study.cluster.pool import Pool
 from study.simulation.metrics import requirements_of
 from study.simulation.step_size import compare_steps, finer_step
 from study.sweep.integrity import by_sample
+from study.sweep.journal import Journal
 from study.sweep.layout import CHECKSUM, variables
 from study.sweep.plan import BATCH_SAMPLES, Plan
 from study.sweep.progress import Progress
@@ -31,7 +32,7 @@ def complete(store: Store, pool: Pool) -> Effort:
         print(f"{store.damaged * each:,} stored runs are damaged: recomputing", file=sys.stderr)
     if before < plan.sweep.runs:
         with Progress(plan.sweep.runs, before) as progress:
-            for results in pool.run(plan.tasks(~store.done)):
+            for results in pool.run(plan.tasks(~store.done, store.width)):
                 progress.advance(store.write(results) * each)
                 batches += len(results)
     return Effort(plan.sweep.runs - before, batches)
@@ -58,10 +59,18 @@ def try_finer_step(store: Store, pool: Pool) -> None:
     store.note("step_check", json.dumps(found | {"samples": len(failed)}))
 
 
-def evaluate(plan: Plan, pool: Pool) -> xr.Dataset:
-    """The metrics and draws of a plan, as `open_results` would give them, with nothing stored."""
-    tasks = plan.tasks(np.ones(plan.sweep.samples, dtype=bool))
-    results = sorted((r for ended in pool.run(tasks) for r in ended), key=lambda r: r.first)
+def evaluate(plan: Plan, pool: Pool, journal: Journal | None = None) -> xr.Dataset:
+    """The metrics and draws of a plan, as `open_results` would give them, without a store."""
+    width, wanted = pool.batch_samples, np.ones(plan.sweep.samples, dtype=bool)
+    results = journal.recall(plan, width) if journal else []
+    for result in results:
+        wanted[result.first : result.first + width] = False
+    for ended in pool.run(plan.tasks(wanted, width)) if wanted.any() else ():
+        for result in ended:
+            if journal:
+                journal.keep(result)
+            results.append(result)
+    results.sort(key=lambda result: result.first)
     found = {
         name: (
             variable.dimensions,

@@ -8,7 +8,6 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +16,17 @@ import zarr
 from numcodecs import Zstd
 from zarr.codecs import ZstdCodec
 
-from study import provenance
+from study import plugins
+from study.cluster.pool import Pool
+from study.cluster.settings import ClusterSettings
 from study.errors import InputError
-from study.files import replacing, writing
+from study.files import move, replacing, writing
 from study.sweep import integrity
+from study.sweep.integrity import PatientStore
 from study.sweep.layout import CHECKSUM, HISTORY, variables
-from study.sweep.plan import Plan, Result
-from study.sweep.settings import StudySettings
+from study.sweep.plan import Plan, Result, check_own_files
+from study.sweep.sameness import check_resumable as check_resumable
+from study.sweep.sameness import different_study, show_same_numbers
 
 STORE_NAME = "results.zarr"
 _CODEC = Zstd(level=1, checksum=True)
@@ -33,44 +36,68 @@ _WRITTEN_LAST = (CHECKSUM, "passed", "status")
 class Store:
     """Creates the store of a plan, or opens it to go on. The caller holds the folder's lock."""
 
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, plan: Plan, pool: Pool | None = None) -> None:
+        """`pool` runs stored samples again, if that must show that the model is the same."""
         self.path, self.plan, self.variables = path, plan, variables(plan)
+        pool = pool or Pool(ClusterSettings(kind="inline"))
+        self.width = pool.batch_samples
         if not path.exists():
             with replacing(path) as draft:
                 self._create(draft)
-        stored = check_resumable(path, plan)
+        check_resumable(path, plan)
         with writing(path):
             for leftover in path.rglob("*.partial"):
                 leftover.unlink()
         group = integrity.open_group(path, writable=True)
-        self.arrays = integrity.arrays_of(group)
+        self.arrays, self._noted = integrity.arrays_of(group), dict(group.attrs)
+        same_code = self._noted.get("model_code") == plan.model_code
         if self.arrays.keys() != self.variables.keys():
             lost = ", ".join(self.variables.keys() ^ self.arrays.keys())
+            if not same_code:
+                raise different_study(path, [f"the model has changed, and so has {lost}"])
             raise InputError(f"the metadata of {path} is damaged at {lost}: choose a new out=")
         self.covered = integrity.covered(self.arrays)
         self.rows = self.arrays["status"].chunks[0]
         self.damaged = 0  # samples that were marked as done, but are not whole
         self.done = np.zeros(plan.sweep.samples, dtype=bool)
+        stored = min(len(self.done), *(self.arrays[name].shape[0] for name in _WRITTEN_LAST))
         with writing(path):
             for start in range(0, stored, self.rows):
                 self._verify(start, min(start + self.rows, stored))
-            if not self.done.all():
-                _check_versions(path, group)
-            self._fit(group, grown=stored < plan.sweep.samples)
+        if same_code and self._noted.get("batch_samples") == self.width:
+            self._own_files = json.loads(str(self._noted.get("own_files", "{}")))
+        else:
+            show_same_numbers(path, plan, self.arrays, self._noted, self.done, pool)
+            self._own_files = dict(plan.own_files)
+            with writing(path):  # what an abandoned extension left has not been shown to hold
+                self.arrays["status"][stored:] = self.variables["status"].fill
+        with writing(path):
+            self._fit(group)
 
     def write(self, results: Sequence[Result]) -> int:
         """Stores the samples that are not yet done, and returns how many those were."""
         before = int(self.done.sum())
         in_order = sorted(results, key=lambda result: result.first)
+        self._note_origin(results)
         with writing(self.path):
             for _, together in groupby(in_order, lambda result: result.first // self.rows):
                 self._write_chunk(list(together))
         return int(self.done.sum()) - before
 
+    def _note_origin(self, results: Sequence[Result]) -> None:
+        backends = set(json.loads(str(self._noted.get("backends", "[]"))))
+        for result in results:
+            check_own_files(result, self._own_files)
+            backends |= {result.backend} - {""}
+        for name, value in ("backends", sorted(backends)), ("own_files", self._own_files):
+            if value and self._noted.get(name) != json.dumps(value):
+                self.note(name, json.dumps(value))
+
     def note(self, name: str, text: str) -> None:
         with writing(self.path):
             integrity.open_group(self.path, writable=True).update_attributes({name: text})
-            zarr.consolidate_metadata(self.path)
+            zarr.consolidate_metadata(PatientStore(self.path))
+        self._noted[name] = text
 
     def _write_chunk(self, results: list[Result]) -> None:
         parts = [self._blocks(result) for result in results]
@@ -96,7 +123,7 @@ class Store:
             block[places[chunks == chunk]] = rows[chunks == chunk]
             draft = file.with_name(f"{file.name}.partial")
             draft.write_bytes(_CODEC.encode(block))
-            draft.replace(file)
+            move(draft, file)
 
     def _file(self, name: str, chunk: int) -> Path:
         array = self.arrays[name]
@@ -115,7 +142,8 @@ class Store:
         return blocks | {"sample": samples, CHECKSUM: integrity.checksums(covered, len(samples))}
 
     def _create(self, path: Path) -> None:
-        group = zarr.create_group(path, zarr_format=3, attributes=self._attributes())
+        attributes = self._attributes() | {"own_files": json.dumps(self.plan.own_files)}
+        group = zarr.create_group(PatientStore(path), zarr_format=3, attributes=attributes)
         group.create_group(HISTORY)
         for name, variable in self.variables.items():
             array = group.create_array(
@@ -131,11 +159,17 @@ class Store:
             )
             if variable.content is not None:
                 array[:] = variable.content
-        zarr.consolidate_metadata(path)
+        zarr.consolidate_metadata(PatientStore(path))
 
     def _attributes(self) -> dict[str, Any]:
-        title = "Simulated Monte Carlo study"
-        return {"title": title, "model_code": self.plan.model_code, **self.plan.attributes}
+        return {
+            "title": "Simulated Monte Carlo study",
+            "model_code": self.plan.model_code,
+            "program": self.plan.program,
+            "batch_samples": self.width,
+            "python_files": json.dumps(plugins.python_of(self.plan.settings.parts.values())),
+            **self.plan.attributes,
+        }
 
     def _verify(self, start: int, stop: int) -> None:
         blocks = {name: self._read(name, start, stop) for name in (*self.covered, CHECKSUM)}
@@ -155,46 +189,25 @@ class Store:
             self._file(name, chunk).unlink()
         return rows
 
-    def _fit(self, group: zarr.Group, grown: bool) -> None:
+    def _fit(self, group: zarr.Group) -> None:
         """Brings shapes, coordinates and draws up to the plan. Readers see it all at once."""
         for name, variable in self.variables.items():
-            if self.arrays[name].shape != variable.shape:
+            if self.arrays[name].shape < variable.shape:
                 self.arrays[name].resize(variable.shape)
             content = variable.content
             if content is not None and (self._read(name, 0, len(content)) != content).any():
-                self.arrays[name][:] = content
-        if grown:
-            group.update_attributes(self._attributes())
-        zarr.consolidate_metadata(self.path)
-
-
-def check_resumable(path: Path, plan: Plan) -> int:
-    """The number of samples that the store has, if it holds the plan's study or a start of it."""
-    group = integrity.open_group(path)
-    old = StudySettings.parse(json.loads(str(group.attrs["config"])))
-    stored, wanted = old.sweep.samples, plan.sweep.samples
-    extends = wanted > stored and old.sweep.design != "latin_hypercube"
-    expected = old.changed({"sweep.samples": wanted}) if extends else old
-    changes = provenance.differences(expected.plain(), plan.settings.plain())
-    for what in ("sensors", "faults", "sweep.cases"):
-        before, now = (list(attrgetter(what)(settings) or ()) for settings in (old, plan.settings))
-        if not changes and before != now:
-            changes = [f"the {what.removeprefix('sweep.')} are in another order"]
-    if not changes and group.attrs["model_code"] != plan.model_code:
-        changes = ["the code of the plant, the observer or the simulation has changed"]
-    if changes:
-        more = f" (and {len(changes) - 3} more)" if len(changes) > 3 else ""
-        raise InputError(
-            f"{path.parent} holds a different study: {'; '.join(changes[:3])}{more}. "
-            "Choose another out="
-        )
-    return stored
-
-
-def _check_versions(path: Path, group: zarr.Group) -> None:
-    old = json.loads(str(group.attrs["versions"]))
-    if changes := provenance.differences(old, provenance.versions()):
-        raise InputError(
-            f"{path.parent} was started with other packages: {'; '.join(changes)}. "
-            "Install those, or choose another out="
-        )
+                self.arrays[name][: len(content)] = content
+        for array in integrity.added_arrays(group):  # or xarray would find two lengths of `sample`
+            beside = f"{array.path.rpartition('/')[0]}/sample".lstrip("/")
+            if (coordinate := self.arrays.get(beside)) is not None:
+                sizes = zip(integrity.dimensions_of(array), array.shape, strict=False)
+                shape = tuple(coordinate.shape[0] if d == "sample" else n for d, n in sizes)
+                if shape > array.shape:
+                    array.resize(shape)
+        attributes = self._attributes() | {"own_files": json.dumps(self._own_files)}
+        if self.done.all():
+            del attributes["versions"]  # those that computed it
+        if not attributes.items() <= self._noted.items():
+            group.update_attributes(attributes)
+            self._noted |= attributes
+        zarr.consolidate_metadata(PatientStore(self.path))

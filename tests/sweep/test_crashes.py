@@ -106,3 +106,24 @@ def test_a_running_study_listens_on_loopback_and_keeps_others_out(driver, cli):
     status, printed = cli("run", *LONG_DRIVE, "out=out")
     assert status == 2
     assert "another process is working in out" in printed
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("margin", "margin.samples=64"),
+        ("tune", "tune.gains=[filter_time]", "tune.population=5", "tune.generations=2"),
+    ],
+    ids=["margin", "tune"],
+)
+def test_a_search_resumes_after_a_kill(cli, command):
+    arguments = (*command, *SHORT_DRIVE, "sweep.samples=64", "out=out")
+    killer = Path(__file__).with_name("killed_driver.py")
+    assert subprocess.run([sys.executable, killer, "6", *arguments]).returncode == -9
+    summaries = []
+    for _ in ("resumed", "undisturbed"):
+        assert cli(*arguments)[0] == 0
+        summaries.append(json.loads(Path("out/summary.json").read_text()))
+    resumed, undisturbed = summaries
+    assert undisturbed.pop("computed_runs") - resumed.pop("computed_runs") == 5 * 64 * 4
+    assert resumed == undisturbed

@@ -1,4 +1,5 @@
 import errno
+import itertools
 import json
 import shutil
 from pathlib import Path
@@ -12,8 +13,11 @@ from support import DATA, SHORT_DRIVE, assert_same_numbers, finished_samples, sw
 import study
 from study import provenance
 from study.cluster import pool
+from study.cluster.settings import ClusterSettings
 from study.commands.run import sweep_into
+from study.sweep import compute
 from study.sweep.plan import Plan, run_task
+from study.sweep.results import settings_of
 from study.sweep.store import Store
 
 STORE = Path("results.zarr")
@@ -74,17 +78,100 @@ def test_another_study_is_refused_and_nothing_changes(first, second, message):
     assert contents() == before
 
 
-def test_changed_code_or_packages_never_mix(monkeypatch):
+def test_an_upgrade_goes_on_only_if_it_gives_the_stored_numbers(monkeypatch):
     start_only([0])
-    with monkeypatch.context() as patch:
-        patch.setattr(provenance, "own_code", lambda: "edited")
-        with pytest.raises(study.InputError, match=r"code .* has changed"):
-            fill()
     newer = provenance.versions() | {"jax": "99.0"}
+    monkeypatch.setattr(provenance, "own_code", lambda: "edited")
     monkeypatch.setattr(provenance, "versions", lambda: newer)
-    with pytest.raises(study.InputError, match=r"jax was \S+ and is now 99.0"):
-        fill()
-    assert finished_samples(".") == 64
+    before, real = contents(), compute.run_batch
+
+    def slightly_off(*arguments):
+        metrics, signals = real(*arguments)
+        return metrics | {"fault_rmse": 1.000001 * metrics["fault_rmse"]}, signals
+
+    with monkeypatch.context() as patch:
+        patch.setattr(compute, "run_batch", slightly_off)
+        with pytest.raises(
+            study.InputError, match=r"another fault_rmse; jax was \S+ and is now 99"
+        ):
+            fill()
+    assert contents() == before
+    assert fill().computed_runs == 136 * 4
+    assert_whole()
+
+
+def test_other_draws_are_never_mixed_in(monkeypatch):
+    start_only([0])
+    plan = Plan(study.configure(*SHORT_DRIVE, "sweep.samples=200"))
+    plan.draws["mass"] = plan.draws["mass"][::-1]
+    monkeypatch.setenv("XLA_FLAGS", " ")
+    with pytest.raises(study.InputError, match="another mass"):
+        Store(STORE, plan)
+
+
+def test_a_study_of_the_first_release_is_reported_and_extended(cli):
+    shutil.unpack_archive(DATA / "store_format_1.zip", ".")
+    old = study.open_results(STORE)
+    inline, settings = pool.Pool(ClusterSettings(kind="inline")), settings_of(old)
+    assert sweep_into(Path(), Plan(settings), inline) == (0, 0)
+    larger = settings.changed({"sweep.samples": settings.sweep.samples + 10})
+    assert sweep_into(Path(), Plan(larger), inline).computed_runs == 10 * old.status[0].size
+    assert_same_numbers(study.open_results(STORE).isel(sample=slice(old.sizes["sample"])), old)
+
+
+def test_variables_that_the_user_adds_do_no_harm(cli):
+    fill(samples=100)
+    stored = xr.open_zarr(STORE, chunks=None)
+    added = {"score": 2 * stored.fault_rmse, "copy": stored.mass, "rank": stored.sample, "note": 7}
+    xr.Dataset(added).to_zarr(STORE, mode="a")
+    stored.assign(squared=stored.mass**2).to_zarr(STORE, mode="a")
+    assert study.open_results(STORE).attrs["missing_runs"] == 0
+    assert fill(samples=100) == (0, 0)
+    assert cli("report", "results=.")[0] == cli("export", "results=.")[0] == 0
+    assert fill(samples=200).computed_runs == 100 * 4
+    grown = xr.open_zarr(STORE, chunks=None)
+    np.testing.assert_array_equal(grown.score[:100], 2 * grown.fault_rmse[:100])
+    assert grown.score[100:].isnull().all()
+    assert grown.note == 7
+    assert_same_numbers(study.open_results(STORE), swept(*SHORT_DRIVE, "sweep.samples=200"))
+
+
+def test_after_an_interrupted_extension_both_counts_work_and_nothing_is_lost():
+    fill(samples=100)
+    old = study.open_results(STORE)
+    start_only([1, 2], samples=300)
+    assert fill(samples=100) == (0, 0)
+    assert_same_numbers(study.open_results(STORE), old)
+    assert study.open_results(STORE, history=True).sizes["sample"] == 100
+    assert fill(samples=300).computed_runs == (300 - 192) * 4
+    assert_whole(samples=300)
+
+
+def test_wider_batches_give_the_same_study(cli):
+    fill("cluster.batch_samples=192", samples=400)
+    found = study.open_results(STORE)
+    assert (found.attrs["batch_samples"], json.loads(found.attrs["backends"])) == (192, ["cpu"])
+    assert found.attrs["missing_runs"] == 0
+    expected = swept(*SHORT_DRIVE, "sweep.samples=400")
+    np.testing.assert_allclose(found.fault_rmse, expected.fault_rmse, rtol=1e-9)
+    assert "equal the stored" in cli("replay", "results=.", "sample=300", "magnitude=90")[1]
+
+
+def test_a_file_that_is_open_elsewhere_is_replaced_a_moment_later(monkeypatch):
+    """As on Windows, simulated: every first attempt is refused."""
+    attempts, real = itertools.count(), Path.replace
+    refused = set()
+
+    def replace(draft, target):
+        if target not in refused:
+            refused.add(target)
+            raise PermissionError(13, f"in use by another process ({next(attempts)})")
+        return real(draft, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    fill()
+    assert next(attempts) > 30
+    assert_whole()
 
 
 def flip_a_bit(path):

@@ -47,6 +47,7 @@ class Config(StudySettings):
     magnitude: float | None = None
     seed: Annotated[int, Field(ge=0, lt=2**32)] = 0
     log: tuple[Path, ...] | None = None
+    trust_code: bool = False  # typed as trust=true: `replay` may run files among the results
     write_log: bool = False
     format: Literal["csv", "parquet", "netcdf", "mat"] = "csv"
 
@@ -65,11 +66,20 @@ class Config(StudySettings):
         paths = (value,) if isinstance(value, str | Path) else value
         return paths and [os.path.expanduser(str(path)) for path in paths]  # noqa: PTH111
 
+    @field_validator("out")
+    @classmethod
+    def _from_home(cls, path: Path | None) -> Path | None:
+        return path and Path(os.path.expanduser(path))  # noqa: PTH111
+
     @model_validator(mode="before")
     @classmethod
     def _inline_files(cls, values: Any) -> Any:
-        return inline_files(values) if isinstance(values, dict) else values
+        if not isinstance(values, dict):
+            return values
+        if isinstance(values.get("trust"), bool):  # as a table it is the model's range
+            values = values | {"trust": {}, "trust_code": values["trust"]}
+        return inline_files(values)
 
     def folder(self, command: str) -> Path:
         default = self.label if command == "run" else f"{command}-{self.label}"
-        return self.out.expanduser() if self.out else Path("outputs", default)
+        return self.out or Path("outputs", default)

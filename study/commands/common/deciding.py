@@ -13,10 +13,11 @@ from study.analysis.margins import Evaluate
 from study.analysis.statistics import summarise
 from study.cluster.pool import Pool
 from study.commands.common.config import Config
-from study.commands.common.outcome import Outcome, publish
+from study.commands.common.outcome import Outcome, naming_own_code, publish
 from study.errors import InputError, unknown_name
 from study.quantity import Quantity
 from study.report.decision_pages import decision_page
+from study.sweep.journal import Journal
 from study.sweep.layout import NEED_A_FAULT
 from study.sweep.plan import Plan, fault_sizes
 from study.sweep.runner import evaluate
@@ -24,22 +25,25 @@ from study.sweep.runner import evaluate
 if TYPE_CHECKING:
     from distributed import Client
 
+_JOURNAL = ".search"
+
 
 @contextmanager
 def searching(
-    config: Config, folder: Path, client: "Client | None", batches: int
-) -> Iterator[tuple[Pool, Evaluate]]:
+    config: Config, folder: Path, client: "Client | None", plan: Plan, batches: int
+) -> Iterator[tuple[Pool, Evaluate, Journal]]:
     """One pool for all the sweeps of a search, so that its workers compile once."""
-    sweeps = count(1)
+    sweeps, journal = count(1), Journal(folder / _JOURNAL, plan)
     with Pool(config.cluster, folder, client) as pool:
         pool.largest_plan = batches
 
         def evaluator(plan: Plan) -> xr.Dataset:
             if sys.stderr.isatty():
                 print(f"Searching: sweep {next(sweeps)}", end="\r", file=sys.stderr, flush=True)
-            return evaluate(plan, pool)
+            return evaluate(plan, pool, journal)
 
-        yield pool, evaluator
+        yield pool, evaluator, journal
+    journal.discard()
 
 
 def confirmation(config: Config, results: xr.Dataset) -> dict[str, Any]:
@@ -74,4 +78,5 @@ def publish_decision(
     who = {"plant": plan.settings.plant.name, "observer": plan.settings.observer.name}
     warnings = [caveat.text for caveat in plan.caveats]
     summary = {"simulated": True, **who, "warnings": warnings, **found, "quantities": quantities}
-    return publish(folder, command, decision_page(command, summary), summary, data)
+    page = naming_own_code(decision_page(command, summary), plan.settings)
+    return publish(folder, command, page, summary, data)

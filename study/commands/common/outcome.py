@@ -1,17 +1,23 @@
 """What a command gives back, and the folder that it writes into."""
 
+import json
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, Any
 
 import yaml
-from filelock import FileLock, Timeout
+from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
+from study import plugins
 from study.errors import InputError
 from study.files import strict, write_json, write_text, writing
 from study.provenance import FORMAT_VERSION
+from study.simulation.settings import RunSettings
+from study.words import own_code_lines
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -47,7 +53,7 @@ def check_folder(folder: Path, command: str, also: tuple[str, ...] = ()) -> None
     """A command may replace its own earlier output, and nothing else."""
     if file := next((path for path in (folder, *folder.parents) if path.is_file()), None):
         raise InputError(f"cannot make the folder {folder}: {file} is a file")
-    owner = (folder / _OWNER).read_text().strip() if (folder / _OWNER).is_file() else None
+    owner = _owner_of(folder)
     present = [name for name in (*_OUR_NAMES, *also) if (folder / name).exists()]
     if owner is None and command == "run" and "results.zarr" in present:
         return  # a copy of a study without its hidden files; the store has its own check
@@ -56,11 +62,20 @@ def check_folder(folder: Path, command: str, also: tuple[str, ...] = ()) -> None
         raise InputError(f"{folder} holds {whose}: choose another out=")
 
 
+def _owner_of(folder: Path) -> str | None:
+    marker = folder / _OWNER
+    return marker.read_text("utf-8", "replace").strip() if marker.is_file() else None
+
+
+def outputs_around(folder: Path) -> list[Path]:
+    """The folder, and any other command's output that it is a part of."""
+    return [folder, *filter(_owner_of, folder.resolve().parents)]
+
+
 @contextmanager
 def claim(folder: Path, command: str, also: tuple[str, ...] = ()) -> Iterator[Path]:
     """Keeps other processes out. The system drops the lock when its holder dies."""
     check_folder(folder, command, also)
-    lock = FileLock(folder / _LOCK)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except PermissionError:
@@ -69,15 +84,51 @@ def claim(folder: Path, command: str, also: tuple[str, ...] = ()) -> Iterator[Pa
         with writing(folder):
             raise error
     with writing(folder):
-        try:
-            lock.acquire(blocking=False)
-        except Timeout:
-            raise InputError(f"another process is working in {folder}") from None
+        lock = _locked(folder)
     try:
         write_text(folder / _OWNER, command)
         yield folder
     finally:
         lock.release()
+
+
+def _locked(folder: Path) -> BaseFileLock:
+    """Without `flock` the lock is a mere file, and a killed holder leaves that behind."""
+    path = folder / _LOCK
+    has_flock = _supports_flock(folder)
+    lock = FileLock(path) if has_flock else SoftFileLock(path)
+    try:
+        lock.acquire(blocking=False)
+    except Timeout:
+        doubt = f", or was killed there. If none is at work on any host, remove {path}"
+        raise InputError(
+            f"another process is working in {folder}{'' if has_flock else doubt}"
+        ) from None
+    return lock
+
+
+def _supports_flock(folder: Path) -> bool:
+    if sys.platform == "win32":
+        return True  # its own locks end with their process too
+    import fcntl
+
+    with TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+def own_code_header(settings: RunSettings) -> str:
+    """For the top of config.yaml."""
+    lines = [f"#   {json.dumps(place)}\n" for place in plugins.python_of(settings.parts.values())]
+    return "".join(["# This config runs Python code from:\n", *lines]) if lines else ""
+
+
+def naming_own_code(page: "Page", settings: RunSettings) -> "Page":
+    lines = own_code_lines(plugins.python_of(settings.parts.values()))
+    return replace(page, lines=[*page.lines, *lines])
 
 
 def write_config(path: Path, values: Mapping[str, Any], header: str = "") -> None:

@@ -1,0 +1,103 @@
+"""What users of Hydra, and of a shell, type out of habit."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import COMMAND, SHORT_DRIVE, start
+
+from study.commands.common.outcome import claim
+
+SMALL = (*SHORT_DRIVE, "sweep.samples=64")
+DEAD = "observer.gains.filter_time=1e9"
+
+
+@pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
+def test_a_launcher_keeps_the_exit_status(launcher):
+    pytest.importorskip(f"hydra_plugins.hydra_{launcher.removesuffix('_local')}_launcher")
+    Path("conf/observer").mkdir(parents=True)
+    Path("conf/observer/own.yaml").write_text("defaults: [paper]\ngains: {filter_time: 1e9}\n")
+    arguments = ("run", "-m", *SMALL, "--config-dir", "conf", "observer=own", "out=out")
+    with start(*arguments, f"hydra/launcher={launcher}", "require_pass_rate=0.9") as process:
+        printed = process.communicate()
+    assert process.returncode == 3, printed
+
+
+def test_a_multirun_finishes_its_other_jobs(cli):
+    with claim(Path("out/sweep.root_seed=1"), "run"):
+        status, printed = cli("run", "-m", *SMALL, "sweep.root_seed=1,2", "out=out")
+    assert status == 2
+    assert "1 of 2 jobs failed: sweep.root_seed=1" in printed
+    assert Path("out/sweep.root_seed=2/report.html").exists()
+
+
+def test_folders_and_paths_work_as_typed(cli, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    Path("out").mkdir()
+    assert cli("run", *SMALL, "hydra.run.dir=results")[0] == 0
+    for command in ("export",), ("report",), ("replay", "sample=0", "magnitude=90"):
+        assert cli(*command, "--config-dir", ".", "results=results", f"out=~/{command[0]}")[0] == 0
+        assert Path("home", command[0], "summary.json").exists()
+    assert cli("export", "results")[0] == cli("init", "ex")[0] == 0
+    assert Path("ex/plant/heated_rod.py").exists()
+    assert "write key=value" in cli("run", "quick")[1]
+
+
+def test_jobs_from_the_sweeper_s_params_are_named_by_them(cli):
+    Path("conf/experiment").mkdir(parents=True)
+    Path("conf/experiment/two.yaml").write_text(
+        "# @package _global_\n"
+        "hydra: {mode: MULTIRUN, sweeper: {params: {++sweep.root_seed: '1,2'}}}\n"
+    )
+    arguments = ("--config-dir", "conf", "+experiment=two", "hydra.sweep.dir=jobs")
+    assert cli("run", *SMALL, *arguments)[0] == 0
+    named = {path.parent.name for path in Path("jobs").glob("*/summary.json")}
+    assert named == {"sweep.root_seed=1", "sweep.root_seed=2"}
+
+
+@pytest.mark.parametrize(
+    ("line", "expected"),
+    [
+        ("study ma", "margin"),
+        ("study run obs", "observer="),
+        ("study run observer=t", "observer=tracking"),
+        ("study run plant=drive sweep.sa", "sweep.samples="),
+        ("study run --config-dir ex plant=h", "plant=heated_rod"),
+    ],
+)
+def test_tab_completion_in_bash(cli, line, expected):
+    cli("init", "ex")
+    script = (
+        'eval "$(study -sc install=bash)"; COMP_LINE=$1; COMP_POINT=${#1}; set -- $1; '
+        'COMP_CWORD=$(($# - 1)); hydra_bash_completion; echo "${COMPREPLY[@]}"'
+    )
+    path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    found = subprocess.check_output(["bash", "-c", script, "-", line], env=os.environ | path)
+    assert expected in found.decode().split()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "limit"),
+    [
+        (("tune", "tune.population=1000000000"), "1000"),
+        (("tune", "tune.generations=1000000000"), "1000"),
+        (("run", "-m", "sweep.root_seed=range(0,1000000000)"), "1,000 jobs"),
+        (("run", "-m", "sweep.root_seed=range(40)", "sweep.seeds=range(1,40)"), "1,000 jobs"),
+        (("run", "cluster.workers=1000000000"), "10000"),
+    ],
+)
+def test_a_size_past_its_limit_is_refused_at_once(cli, arguments, limit):
+    status, printed = cli(*arguments)
+    assert status == 2
+    assert limit in printed
+
+
+def test_a_reader_that_leaves_and_a_narrow_code_page_do_no_harm():
+    with start("run", *SMALL, DEAD, "require_pass_rate=0.9") as process:
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == ("", 3)
+    Path("log.csv").write_text("time [s],Δp [bar]\n0,1\n1,2\n2,3\n", "utf-8")
+    narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert b"?p" in subprocess.check_output([*COMMAND, "inspect", "log=log.csv"], env=narrow)
