@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
 from study.settings import OneOrSeveral, Settings, Share
 
@@ -52,7 +52,7 @@ class ValidationSettings(Label):
     """Where states start; unless set, at the first readings and the nearest equilibrium."""
     horizon: PositiveFloat | None = None
     """Seconds after which the model restarts from the log; unless set, only if it is unstable."""
-    samples: PositiveInt = 128
+    samples: Annotated[int, Field(ge=1, le=100_000)] = 128
     share_inside: Share = 0.95
     campaign: tuple[LabelledLog, ...] = ()
     """Logs with their labels, in the folder that `log` names."""

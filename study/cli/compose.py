@@ -119,11 +119,15 @@ def short_errors() -> Iterator[None]:
         name = error.missing_cfg_file or ""
         options = f"; there are: {', '.join(error.options)}" if error.options else ""
         raise InputError(f"there is no config '{name}'{options}") from None
-    except (HydraException, OmegaConfBaseException, YAMLError, UnicodeDecodeError) as error:
+    except InputError:
+        raise
+    except RecursionError:
+        raise InputError("a config refers to itself") from None
+    except (HydraException, OmegaConfBaseException, YAMLError, ValueError, AssertionError) as error:
         lines = [line.strip() for line in f"{error}\n{error.__cause__ or ''}".splitlines()]
         noise = ("See http", "full_key", "object_type", "reference_type", "To append", "Key '")
         said = dict.fromkeys(line for line in lines if line and not line.startswith(noise))
-        raise InputError("\n".join(list(said)[:5]) or str(error)) from None
+        raise InputError("\n".join(list(said)[:5]) or "Hydra cannot take these options") from None
 
 
 @contextmanager

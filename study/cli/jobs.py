@@ -7,16 +7,17 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 from unittest import mock
 
 import hydra
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, RangeSweep
+from hydra.core.plugins import Plugins
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
@@ -122,29 +123,34 @@ def _out(command: str, config: Config, state: Any, typed: list[str]) -> Path | N
 @contextmanager
 def _watching_the_sweep(returned: list[Any]) -> Iterator[None]:
     """Hydra lists all jobs before it starts one, and throws away what they return."""
-    split, sweep = BasicSweeper.split_arguments, BasicSweeper.sweep
+    Plugins.instance()  # which loads the sweeper's module anew
+    basic = import_module("hydra._internal.core_plugins.basic_sweeper").BasicSweeper
+    split, sweep = basic.split_arguments, basic.sweep
 
     def split_if_few(overrides: list[Override], *rest: Any) -> Any:
         swept = {o.key_or_group: o for o in overrides if o.is_discrete_sweep()}.values()
-        if math.prod(map(_choices, swept)) > MAX_JOBS:
+        if min(counts := [*map(_choices, swept), 1]) < 1:
+            raise InputError("the multirun has no job: a range or a pattern is empty")
+        if math.prod(counts) > MAX_JOBS:
             raise InputError(f"a multirun takes up to {MAX_JOBS:,} jobs, and this has more")
         return split(overrides, *rest)
 
-    def sweep_and_keep(sweeper: BasicSweeper, arguments: list[str]) -> Any:
+    def sweep_and_keep(sweeper: Any, arguments: list[str]) -> Any:
         batches = sweep(sweeper, arguments)
         returned.extend(job.return_value for batch in batches for job in batch)
         return batches
 
     with (
-        mock.patch.object(BasicSweeper, "split_arguments", staticmethod(split_if_few)),
-        mock.patch.object(BasicSweeper, "sweep", sweep_and_keep),
+        mock.patch.object(basic, "split_arguments", staticmethod(split_if_few)),
+        mock.patch.object(basic, "sweep", sweep_and_keep),
     ):
         yield
 
 
 def _choices(override: Override) -> float:
     if isinstance(sweep := override.value(), RangeSweep):
-        return math.ceil((sweep.stop - sweep.start) / sweep.step) if sweep.step else math.inf
+        span = (sweep.stop or 0) - (sweep.start or 0)
+        return math.ceil(span / sweep.step) if sweep.step else math.inf
     return len(list(override.sweep_iterator()))
 
 

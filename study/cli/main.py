@@ -36,6 +36,7 @@ COMMANDS = {
 }
 _FUNCTIONS = {"report": "write_report"}  # `study.report` is a package
 _RESUMABLE = ("run", "sensitivity", "margin", "tune")
+_FORESEEN = (StudyError, MemoryError, OSError)
 _FAILED = (1, 2)
 _SHORT_OF_PASS_RATE = 3
 
@@ -54,11 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         status = _start(arguments)
         sys.stdout.flush()
         return status
-    except (StudyError, MemoryError) as error:
-        return _complain(error)
     except BrokenPipeError:
         _discard_output()
         return 0
+    except _FORESEEN as error:
+        return _complain(error)
     except SystemExit as done:  # Hydra, after its help or a flag that it does not know
         if not isinstance(done.code, int):
             raise
@@ -123,7 +124,7 @@ def _run_one_of_several(command: str, config: "Config") -> int:
     """Its failure is a status, so that the other jobs still run."""
     try:
         return _run_job(command, config)
-    except (StudyError, MemoryError) as error:
+    except _FORESEEN as error:
         return _complain(error)
     except Exception:
         traceback.print_exc()

@@ -145,6 +145,8 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.duration < self.sample_time:
+            raise ValueError("duration is shorter than sample_time")
         if self.duration / self.integration_step > MAX_STEPS:
             raise ValueError(f"duration takes more than {MAX_STEPS:,} integration steps")
         if not math.isclose(self.substeps * self.integration_step, self.sample_time):

@@ -94,6 +94,36 @@ def test_a_size_past_its_limit_is_refused_at_once(cli, arguments, limit):
     assert limit in printed
 
 
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "sweep=null",
+        "sweep.magnitudes.a=1",
+        "scenario.duration=1e-300",
+        "-m --run",
+        "-m sweep.samples=range(5,1)",
+        "--config-dir . sweep=loop",
+        "plant.name=leaves.py:Plant",
+        "hydra.run.dir=leaves.py/x",
+        f"out={'x' * 300}",
+    ],
+    ids=lambda typed: typed[:30],
+)
+def test_nonsense_gets_a_short_error(cli, typed):
+    Path("leaves.py").write_text("raise SystemExit(0)")
+    Path("sweep").mkdir()
+    Path("sweep/loop.yaml").write_text("defaults: [loop]")
+    status, printed = cli("run", *typed.split())
+    assert status in (1, 2)
+    assert printed.startswith("error: ")
+    assert printed.count("\n") <= 2
+
+
+def test_the_limit_on_jobs_holds_in_a_new_process_too():
+    with start("run", "-m", "sweep.root_seed=range(1001)", "sweep.seeds=0") as process:
+        assert "1,000 jobs" in process.communicate()[1]
+
+
 def test_a_reader_that_leaves_and_a_narrow_code_page_do_no_harm():
     with start("run", *SMALL, DEAD, "require_pass_rate=0.9") as process:
         process.stdout.close()

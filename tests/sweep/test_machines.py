@@ -1,5 +1,6 @@
-"""Containers, devices and file systems unlike this machine's. All but the CPU devices are mocked."""
+"""Containers, devices and file systems unlike this machine's. Only the CPU devices are real."""
 
+import asyncio
 import errno
 import fcntl
 from contextlib import ExitStack
@@ -71,8 +72,14 @@ def test_without_flock_a_stale_marker_is_named(monkeypatch, code):
 
 def test_dask_set_ups_that_cannot_work_end_cleanly(cli):
     config = study.configure(*SHORT_DRIVE)
+
+    async def in_an_event_loop():
+        options = {"n_workers": 0, "processes": False, "dashboard_address": "127.0.0.1:0"}
+        async with Client(asynchronous=True, **options) as client:
+            study.run(config, client)
+
     with pytest.raises(study.InputError, match="asynchronous"):
-        study.run(config, Client("tcp://127.0.0.1:1", asynchronous=True))
+        asyncio.run(in_an_event_loop())
     with dask.config.set({"distributed.comm.require-encryption": True}):
         status, printed = cli("run", *SHORT_DRIVE, "cluster=local")
     assert status == 2

@@ -63,7 +63,7 @@ class Config(StudySettings):
     @field_validator("results", "log", mode="before")
     @classmethod
     def _one_or_several(cls, value: Any) -> Any:
-        paths = (value,) if isinstance(value, str | Path) else value
+        paths = (value,) if isinstance(value, str | Path | int | float) else value
         return paths and [os.path.expanduser(str(path)) for path in paths]  # noqa: PTH111
 
     @field_validator("out")
