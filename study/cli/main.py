@@ -38,6 +38,7 @@ _FUNCTIONS = {"report": "write_report"}  # `study.report` is a package
 _RESUMABLE = ("run", "sensitivity", "margin", "tune")
 _FORESEEN = (StudyError, MemoryError, OSError)
 _FAILED = (1, 2)
+_BROKEN_PIPE = 141  # as a shell reports SIGPIPE
 _SHORT_OF_PASS_RATE = 3
 
 
@@ -57,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     except BrokenPipeError:
         _discard_output()
-        return 0
+        return _BROKEN_PIPE
     except _FORESEEN as error:
         return _complain(error)
     except SystemExit as done:  # Hydra, after its help or a flag that it does not know
