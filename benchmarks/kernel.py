@@ -1,14 +1,19 @@
-"""Nanoseconds for one step of one run, on one core, beside what people would otherwise use."""
+"""Nanoseconds for one step of one run, on one core, beside what people would otherwise use.
+
+Name the peers to run, or none for all of them.
+"""
 
 import os
+import sys
 import time
 from functools import partial
 
+os.environ["STUDY_CACHE"] = "off"  # so that compiling is timed too
 os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before JAX counts the cores
 
 import jax
 import numpy as np
-from peers import diffrax_loop, numba_loop, numpy_loop
+from peers import c_loop, diffrax_loop, numba_loop, numpy_loop
 from peers.work import STEPS, unshared
 
 import study
@@ -16,7 +21,12 @@ from study.sweep.compute import compute
 from study.sweep.plan import BATCH_SAMPLES, Plan
 
 # With the number of runs that each takes at once.
-PEERS = {"Numba": (numba_loop, 64), "diffrax": (diffrax_loop, 128), "NumPy": (numpy_loop, 1024)}
+PEERS = {
+    "C": (c_loop, 64),
+    "Numba": (numba_loop, 64),
+    "diffrax": (diffrax_loop, 128),
+    "NumPy": (numpy_loop, 1024),
+}
 # sign() amplifies rounding, so the errors that chatter dominates agree less closely.
 AGREEMENT = {
     "fault_rmse": 1e-3,
@@ -37,6 +47,7 @@ def timed(function, repeats):
 
 
 def main():
+    peers = {name: PEERS[name] for name in sys.argv[1:] or PEERS}
     shared = Plan(study.configure())
     contenders = {
         "fault-study": (partial(compute, unshared(BATCH_SAMPLES)[0].task(0)), BATCH_SAMPLES, 7),
@@ -46,8 +57,8 @@ def main():
             3,
         ),
     }
-    for name, (peer, runs) in PEERS.items():
-        repeats = {"Numba": 3, "diffrax": 1, "NumPy": 0}[name]
+    for name, (peer, runs) in peers.items():
+        repeats = {"C": 7, "Numba": 3, "diffrax": 1, "NumPy": 0}[name]
         contenders[name] = partial(peer.run, unshared(runs)[1]), runs, repeats
 
     print(f"JAX {jax.__version__}\n\n| | ns a run-step | ratio | compile (s) |\n|---|--:|--:|--:|")
@@ -58,16 +69,16 @@ def main():
         ours = ours or cost
         print(f"| {name} | {cost:.1f} | {cost / ours:.2f} | {first - best:.1f} |", flush=True)
 
-    plan, quiet = unshared(BATCH_SAMPLES, noise=0.0)
-    expected = compute(plan.task(0)).metrics
-    for name, (peer, _) in PEERS.items():
-        found = peer.run(quiet).metrics()
+    for name, (peer, _) in peers.items():
+        # Only the C loop makes our own noise, so only it can be compared with the noise on.
+        plan, work = unshared(BATCH_SAMPLES, noise=100.0 * (name == "C"))
+        expected, found = compute(plan.task(0)).metrics, peer.run(work).metrics()
         for metric, tolerance in AGREEMENT.items():
             np.testing.assert_allclose(
                 found[metric], expected[metric].ravel(), tolerance, err_msg=name
             )
         worst = np.abs(found["fault_rmse"] / expected["fault_rmse"].ravel() - 1).max()
-        print(f"{name} agrees without noise: fault_rmse within {worst:.1e}")
+        print(f"{name} agrees at {work.noise:g} Pa of noise: fault_rmse within {worst:.1e}")
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ def load(name: str, source: bytes, sent: bool = False) -> object:
         for other in earlier:
             del _loaded[other]
         if earlier and "jax" in sys.modules:
-            sys.modules["jax"].clear_caches()  # a function may be the same, and read other values
+            _forget_compiled_loops()
         _loaded[key] = _run(place, attribute, source, sent, again=bool(earlier))
     loaded = _loaded[key]
     if attribute not in loaded.parts:
@@ -74,6 +74,20 @@ def load(name: str, source: bytes, sent: bool = False) -> object:
         except Exception as error:
             raise InputError(f"cannot make a {attribute}: {error}") from None
     return loaded.parts[attribute]
+
+
+def has_run_own_code() -> bool:
+    return bool(_loaded)
+
+
+def _forget_compiled_loops() -> None:
+    """A function may be the same object as before, and yet read other values."""
+    import jax
+
+    from study.numerics.compiler import compiled
+
+    compiled.cache_clear()
+    jax.clear_caches()
 
 
 def _has_changed(place: str, loaded: _Loaded) -> bool:

@@ -7,7 +7,7 @@ import pytest
 
 # Processes that the tests start need not each compile the same loops again.
 _CACHE = tempfile.TemporaryDirectory(prefix="study-tests-")
-os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", _CACHE.name)
+os.environ.setdefault("STUDY_CACHE", _CACHE.name)
 os.environ["JAX_NUMPY_RANK_PROMOTION"] = "raise"
 # A shell's background job ignores SIGINT, and the drivers that tests interrupt would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)

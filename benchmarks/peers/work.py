@@ -11,6 +11,7 @@ COEFFICIENTS = (
     *("c1", "c2", "c3", "c4", "c8", "c9", "c10", "c11", "c12", "c13", "c14", "c15", "c16"),
     *("c17", "c19", "c20", "A", "kappa"),
 )
+SENSORS = ("cathode_pressure", "manifold_pressure")
 SIGNALS = ("nitrogen_pressure", "compressor_speed", "oxygen_pressure", "stack_current")
 
 DT, LEAK = 1e-3, 0.003
@@ -60,13 +61,12 @@ class Totals(NamedTuple):
 
 def unshared(runs: int, noise: float = 100.0) -> tuple[Plan, Work]:
     """One magnitude and one seed, so that every run has its own parameters and noise."""
-    sensors = ("cathode_pressure", "manifold_pressure")
     plan = Plan(
         study.configure(
             f"sweep.samples={runs}",
             f"sweep.magnitudes=[{LEAK}]",
             "sweep.seeds=1",
-            *(f"sweep.noise.{sensor}={noise}" for sensor in sensors),
+            *(f"sweep.noise.{sensor}={noise}" for sensor in SENSORS),
         )
     )
     plant, values = plan.setup.layout.plant, plan.setup.values
@@ -75,7 +75,7 @@ def unshared(runs: int, noise: float = 100.0) -> tuple[Plan, Work]:
     return plan, Work(
         np.array([np.broadcast_to(getattr(true, name), runs) for name in COEFFICIENTS]),
         np.array([getattr(nominal, name) for name in COEFFICIENTS]),
-        np.array([plan.draws[f"{sensor}_bias"] for sensor in sensors]),
+        np.array([plan.draws[f"{sensor}_bias"] for sensor in SENSORS]),
         noise,
         np.array(values.initial_state),
         *values.forcing.values[rows, :2].T.copy(),

@@ -12,6 +12,7 @@ from types import FrameType
 from typing import TYPE_CHECKING
 
 import study
+from study import provenance
 from study.cli import completion
 from study.errors import InputError, StudyError, unknown_name
 
@@ -47,6 +48,7 @@ class _Terminated(KeyboardInterrupt):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    provenance.is_own_process = arguments is None
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
@@ -91,6 +93,7 @@ def _dispatch(command: str, arguments: list[str]) -> int:
         raise unknown_name("command", command, COMMANDS)
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the card is the workers'
     from study.cli.jobs import collect_jobs
+    from study.cluster.pool import keeping_workers
     from study.commands.common.preflight import preflight
 
     if {"-h", "--help"} & set(arguments):
@@ -106,18 +109,28 @@ def _dispatch(command: str, arguments: list[str]) -> int:
     if len(jobs) == 1:
         return _run_job(command, jobs[0])
     failed = []
-    for config in jobs:
-        _say(f"\n== {config.folder(command).name}")
-        statuses.append(_run_one_of_several(command, config))
-        failed += [config.folder(command).name] * (statuses[-1] in _FAILED)
+    with keeping_workers():
+        for config in jobs:
+            _say(f"\n== {config.folder(command).name}")
+            statuses.append(_run_one_of_several(command, config))
+            failed += [config.folder(command).name] * (statuses[-1] in _FAILED)
     if failed:
         print(f"{len(failed)} of {len(jobs)} jobs failed: {', '.join(failed)}", file=sys.stderr)
     return next((status for status in (*_FAILED, _SHORT_OF_PASS_RATE) if status in statuses), 0)
 
 
 def _run_job(command: str, config: "Config") -> int:
-    outcome = getattr(study, _FUNCTIONS.get(command, command))(config)
-    _say(str(outcome))
+    from study.commands.common.outcome import announcing
+
+    said = []
+
+    def say_early(head: str) -> None:
+        said.append(f"{head}\n")
+        _say(head)
+
+    with announcing(say_early):
+        outcome = getattr(study, _FUNCTIONS.get(command, command))(config)
+    _say(str(outcome).removeprefix("".join(said)))
     return _SHORT_OF_PASS_RATE if outcome.falls_short else 0
 
 

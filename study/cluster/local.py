@@ -14,6 +14,7 @@ from pathlib import Path
 
 import psutil
 
+from study import provenance
 from study.cluster.machine import SHARING_THE_CARD, find_devices
 from study.cluster.machine import usable_cores as usable_cores
 from study.errors import StudyError
@@ -97,5 +98,6 @@ if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, map(int, sys.argv[5:]))  # XLA's thread flags do not bound it
     threading.Thread(target=_exit_with, args=[int(sys.argv[3])], daemon=True).start()
+    provenance.is_own_process = True
     _take_device(int(sys.argv[4]))
     asyncio.run(_work(*sys.argv[1:3]))

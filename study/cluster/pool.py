@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -32,6 +33,32 @@ class Tasks(NamedTuple):
     run: Callable[[Any], Any]
 
 
+class _Kept(ExitStack):
+    """The cluster that one job of a multirun leaves to the next."""
+
+    settings: ClusterSettings | None = None
+    workers = 0
+    connection: tuple["Client", Callable[[], None]]
+
+    def close(self) -> None:
+        self.settings = None
+        super().close()
+
+
+_kept: ContextVar[_Kept | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def keeping_workers() -> Iterator[None]:
+    """Within this, a pool takes over the workers of the last one, if its settings are the same."""
+    with _Kept() as kept:
+        token = _kept.set(kept)
+        try:
+            yield
+        finally:
+            _kept.reset(token)
+
+
 class Pool:
     """The workers of one command. They start with the first task, and stop on exit.
 
@@ -56,19 +83,38 @@ class Pool:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: Any) -> None:
+    def __exit__(self, failure: type[BaseException] | None, *_: Any) -> None:
         self._stack.close()
+        if failure and (kept := _kept.get()):  # the workers may be the cause, or still be busy
+            kept.close()
 
     def run(self, tasks: Tasks) -> Iterator[list[Any]]:
         """Yields all the results that have ended since the last yield; now and then, none."""
-        if self._client is None and self._cluster.kind == "inline":
+        batches = max(tasks.total, self.largest_plan)
+        if self._client is None and self._needs_no_workers(batches):
             return ([tasks.run(task)] for task in tasks.remaining)
         if self._client is None:
-            from study.cluster.connection import connect
-
-            batches = max(tasks.total, self.largest_plan)
-            self._client, self._tend = connect(self._cluster, batches, self._folder, self._stack)
+            self._client, self._tend = self._connect(batches)
         return self._run_on(self._client, tasks)
+
+    def _needs_no_workers(self, batches: int) -> bool:
+        """A lone batch is done here sooner than a worker could start."""
+        is_plain = self._cluster.kind == "local" and self._cluster.dashboard_port is None
+        return self._cluster.kind == "inline" or (
+            is_plain and batches <= 1 and not find_devices().has_a_worker_each
+        )
+
+    def _connect(self, batches: int) -> tuple["Client", Callable[[], None]]:
+        from study.cluster.connection import connect, worker_count
+
+        if (kept := _kept.get()) is None:
+            return connect(self._cluster, batches, self._folder, self._stack)
+        workers = worker_count(self._cluster, batches)
+        if kept.settings != self._cluster or kept.workers < workers:
+            kept.close()
+            kept.connection = connect(self._cluster, batches, self._folder, kept)
+            kept.settings, kept.workers = self._cluster, workers
+        return kept.connection
 
     def _run_on(self, client: "Client", tasks: Tasks) -> Iterator[list[Any]]:
         ended: SimpleQueue[Future] = SimpleQueue()

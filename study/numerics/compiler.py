@@ -15,6 +15,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from study.numerics import kernel_cache
+
 # From 0.12 on, XLA joins a loop into one kernel by itself, and fuses nothing across a barrier.
 _RECENT_XLA = jax.__version_info__ >= (0, 12)
 _OPTIONS = {"xla_cpu_prefer_vector_width": 512}
@@ -37,19 +39,49 @@ def compiled(function: Callable, *static: Hashable) -> Callable:
             _hinting.reset(token)
 
     attempts = [jax.jit(hinted, compiler_options=options), jax.jit(partial(function, *static))]
+    kernels: dict[Hashable, Any] = {}
 
     def call(*arguments: Any) -> Any:
         with jax.enable_x64(True):
+            leaves, tree = jax.tree.flatten(arguments)
+            shape = tree, tuple(map(jax.typeof, leaves)), jax.config.values["jax_default_device"]
             try:
-                return jax.device_get(attempts[0](*arguments))
+                if shape not in kernels:
+                    manner = (options, len(attempts), _described(arguments))
+                    kernels[shape] = _kernel(attempts[0], arguments, (function, static), manner)
+                return jax.device_get(kernels[shape](*arguments))
             except jax.errors.JaxRuntimeError:
                 # An option that this XLA lacks, or an operation that one kernel cannot hold.
                 if len(attempts) == 1:
                     raise
                 del attempts[0]
+                kernels.clear()
                 return call(*arguments)
 
     return call
+
+
+def _described(arguments: tuple) -> str:
+    leaves, tree = jax.tree.flatten(arguments)
+    return f"{tree} {[(k.shape, k.dtype.name, k.weak_type) for k in map(jax.typeof, leaves)]}"
+
+
+def _kernel(jitted: Any, arguments: tuple, names: tuple, manner: tuple) -> Any:
+    """From the cache if it is there. `manner` is what else decides the machine code."""
+    name = kernel_cache.key_without_tracing(names, manner)
+    if kernel := kernel_cache.load(name):
+        return kernel
+    lowered = jitted.lower(*arguments)
+    if not kernel_cache.folder():
+        return lowered.compile()
+    program = lowered.as_text()
+    key = kernel_cache.key_of_program(program, (manner, lowered.out_tree))
+    if not (kernel := kernel_cache.load(key)):
+        kernel = lowered.compile()
+        kernel_cache.keep(key, kernel)
+    if "lapack" not in program:  # which only tracing sets up
+        kernel_cache.copy(key, name)
+    return kernel
 
 
 def as_one_kernel(loop: Callable, *arguments: Any) -> Any:

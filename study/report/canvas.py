@@ -4,9 +4,11 @@ import base64
 import io
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
@@ -28,8 +30,15 @@ _DASHES = ("-", "--", "-.", ":", (0, (8, 2)), (0, (4, 1.5, 1, 1.5, 1, 1.5)), (0,
 _MOST_POINTS = 1500
 
 
+class _DrawnOnce(FigureCanvasAgg):
+    """`savefig` would draw everything once just to lay it out, and then a second time."""
+
+    def print_figure(self, filename: Any, *_: Any, **__: Any) -> None:
+        self.print_png(filename, metadata={"Software": None})
+
+
 def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (5.2, 3.2)) -> Axes:
-    axes = Figure(figsize=size, layout="constrained").subplots()
+    axes = _DrawnOnce(Figure(figsize=size, dpi=140, layout="constrained")).figure.subplots()
     width, height = size
     axes.set_xlabel(_literal(textwrap.fill(x_label, int(11 * width))))
     axes.set_ylabel(_literal(textwrap.fill(y_label, int(10 * height))))
@@ -56,7 +65,7 @@ def picture(axes: Axes, description: str, title: str = "") -> Picture:
     if title:
         axes.set_title(_literal(title), loc="left", fontsize=10, fontweight="bold")
     png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=140, metadata={"Software": None})
+    figure.savefig(png)
     return Picture(description, base64.b64encode(png.getvalue()).decode())
 
 

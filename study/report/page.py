@@ -1,10 +1,11 @@
 """One HTML file with everything in it: no script, and nothing fetched."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -44,6 +45,19 @@ class Section:
     tables: Sequence[Table] = ()
     pictures: Sequence[Picture] = ()
     small_pictures: bool = False
+
+
+class Later(Sequence[Section]):
+    """Sections that are made when they are first needed, as their figures take seconds."""
+
+    def __init__(self, make: Callable[[], Sequence[Section]]) -> None:
+        self._made = cache(make)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._made()[index]
+
+    def __len__(self) -> int:
+        return len(self._made())
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from study.analysis.runs import finished, scores
 from study.analysis.statistics import KEY_METRICS
 from study.report import study_figures as figures
 from study.report.band_figures import band_pictures
-from study.report.page import Code, Page, Section, Table
+from study.report.page import Code, Later, Page, Section, Table
 from study.report.trace_page import GOOD, STATUS_WORDS, VERDICT_WORDS
 from study.simulation.metrics import EVENTS, Status
 from study.sweep.results import drawn_in, python_files_of, settings_of
@@ -35,29 +35,38 @@ def study_page(
     elif wanted is not None or summary["pass_rate"] < 1:
         verdict += f", where {'all' if wanted is None else level(wanted)} must"
     verdict += f" ({subject})."
-    lines, sections = [], [_set_up(results, units)]
+    lines = []
     if summary["missing_runs"]:
         lines.append(
             f"{summary['missing_runs']:,} of {summary['planned_runs']:,} runs are missing. "
             "They count neither as passed nor as failed."
         )
     if summary["runs"]:
-        done = finished(results)
         lines += _lead(summary, units)
-        sections[:0] = [
-            _how_often(done, summary, units),
-            *([_confusion(summary, units)] if "confusion" in summary else []),
-            *plant_section({"": (summary, units)}),
-            _how_sure(summary, units),
-            _over_time(results, history),
-            _causes(done, summary, units),
-            _worst(summary, units),
-        ]
     else:
         verdict = f"UNFINISHED: no simulated run has a result yet ({subject})."
     lines += [" ".join(summary["basis"]), *summary["warnings"]]
     lines += own_code_lines(python_files_of(results))
+    sections = Later(lambda: _sections(results, history, summary, units))
     return Page(f"Simulated study: {subject}", verdict, GOOD[summary["verdict"]], lines, sections)
+
+
+def _sections(
+    results: xr.Dataset, history: xr.Dataset, summary: Summary, units: Mapping[str, Unit]
+) -> list[Section]:
+    if not summary["runs"]:
+        return [_set_up(results, units)]
+    done = finished(results)
+    return [
+        _how_often(done, summary, units),
+        *([_confusion(summary, units)] if "confusion" in summary else []),
+        *plant_section({"": (summary, units)}),
+        _how_sure(summary, units),
+        _over_time(results, history),
+        _causes(done, summary, units),
+        _worst(summary, units),
+        _set_up(results, units),
+    ]
 
 
 def units_of(results: xr.Dataset) -> dict[str, Unit]:

@@ -10,7 +10,7 @@ from matplotlib.collections import FillBetweenPolyCollection
 
 from study.quantity import Quantity
 from study.report.canvas import BLACK, BLUE, RED, new_axes, picture, thinned
-from study.report.page import Page, Picture, Section, Table
+from study.report.page import Later, Page, Picture, Section, Table
 from study.simulation.faults import UNCLEAR
 from study.simulation.metrics import EVENTS, Status, requirements_of
 from study.simulation.settings import RunSettings
@@ -44,11 +44,13 @@ def trace_page(
         *summary["warnings"],
         *notes,
     ]
-    sections = [
-        Section("Fault", pictures=fault_pictures(layout, trace)),
-        Section("States and unknown parameters", pictures=signal_pictures(layout, trace)),
-        Section("Metrics", tables=[metric_table(settings, layout, metrics)]),
-    ]
+    sections = Later(
+        lambda: [
+            Section("Fault", pictures=fault_pictures(layout, trace)),
+            Section("States and unknown parameters", pictures=signal_pictures(layout, trace)),
+            Section("Metrics", tables=[metric_table(settings, layout, metrics)]),
+        ]
+    )
     title, good = f"Simulated run: {subject}", GOOD[summary["verdict"]]
     return Page(title, verdict_line(summary), good, lines, sections)
 

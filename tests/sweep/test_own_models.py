@@ -156,15 +156,15 @@ def test_a_plant_from_a_notebook_cell_runs_on_workers_and_follows_the_cell():
     cell = PLANT.format(preamble="FACTOR = 1.0", mass="FACTOR * mass")
     cell += f"""
 import study
-overrides = (*{SMALL}, "plant.name=__main__:Heavier", "out=out")
+overrides = (*{SMALL}, "plant.name=__main__:Heavier", "sweep.samples=128", "out=out")
 print(study.run(study.configure(*overrides, "cluster=local")).summary["runs"])
-print(study.run(study.configure(*overrides, "sweep.samples=128")).summary["computed_runs"])
+print(study.run(study.configure(*overrides, "sweep.samples=192")).summary["computed_runs"])
 FACTOR = 1.3
 try:
-    study.run(study.configure(*overrides, "sweep.samples=192"))
+    study.run(study.configure(*overrides, "sweep.samples=256"))
 except study.InputError as error:
     print(error)
 """
     done = subprocess.run([sys.executable, "-c", cell], capture_output=True, text=True)
-    assert done.stdout.split()[:2] == ["256", "256"], done.stderr
+    assert done.stdout.split()[:2] == ["512", "256"], done.stderr
     assert "the model has changed" in done.stdout

@@ -2,8 +2,9 @@
 
 import json
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 SUMMARY, REPORT, CONFIG = "summary.json", "report.html", "config.yaml"
 _OWNER, _LOCK = ".command", ".lock"
 _OUR_NAMES = (SUMMARY, REPORT, CONFIG, "trace.zarr", "log.zarr", "results.zarr", "log.csv")
+_announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", default=None)
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,16 @@ def write_config(path: Path, values: Mapping[str, Any], header: str = "") -> Non
     write_text(path, header + text)
 
 
+@contextmanager
+def announcing(say: Callable[[str], None]) -> Iterator[None]:
+    """`say` gets the head of each report as soon as it is known, before any figure is drawn."""
+    token = _announce.set(say)
+    try:
+        yield
+    finally:
+        _announce.reset(token)
+
+
 def publish(
     folder: Path,
     command: str,
@@ -148,6 +160,8 @@ def publish(
     """Writes the summary and the report. The terminal gets the head of the report."""
     whole = strict({"command": command, "format_version": FORMAT_VERSION, **summary})
     write_json(folder / SUMMARY, whole)
+    head = "\n".join([page.verdict, *page.lines])
+    if announce := _announce.get():
+        announce(head)
     page.write(folder / REPORT)
-    text = "\n".join([page.verdict, *page.lines, f"Report: {folder / REPORT}"])
-    return Outcome(text, whole, data, folder)
+    return Outcome(f"{head}\nReport: {folder / REPORT}", whole, data, folder)

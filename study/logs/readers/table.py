@@ -74,7 +74,8 @@ class Table:
         if len(row) <= max(self._valued, default=0) or lacks_decimals or line.count('"') % 2:
             self.findings.append(f"the file is truncated: its last line, {number}, was left out")
             return
-        if any(len(end.lstrip("-")) < len(cell.lstrip("-")) for cell in ends):
+        is_shorter = any(len(end.lstrip("-")) < len(cell.lstrip("-")) for cell in ends)
+        if is_shorter or len(ends) == 1:  # one row shows no pattern
             self.findings.append(f"line {number} has no line end; its '{end}' may be truncated")
         self.add_lines([line], [number], delimiter)
 

@@ -1,0 +1,154 @@
+"""Compiled kernels, kept on disk between commands. Whatever goes wrong here only costs time.
+
+A kernel is machine code, so it is read only from a folder that nobody else can write to.
+"""
+
+import hashlib
+import io
+import os
+import pickle
+import platform
+import stat
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import jax
+import psutil
+from jax.experimental import serialize_executable
+from platformdirs import user_cache_path
+from pydantic import BaseModel
+
+from study import loading, provenance
+
+MAX_BYTES = 256e6
+_DIGEST_BYTES = 32
+
+
+def folder() -> Path | None:
+    """None if it is switched off or not private, or if the user has set up JAX's own cache."""
+    wanted = os.environ.get("STUDY_CACHE", "")
+    if wanted.lower() in ("off", "0", "false") or jax.config.values["jax_compilation_cache_dir"]:
+        return None
+    if jax.default_backend() != "cpu" or jax.device_count() > 1:
+        return None
+    with suppress(OSError, RuntimeError):
+        path = (Path(wanted).expanduser() if wanted else user_cache_path("fault-study")) / "kernels"
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return path if _is_private(path.stat()) else None
+    return None
+
+
+def key_of_program(program: str, options: object) -> str:
+    return _key(program.encode(), repr(options).encode())
+
+
+def key_without_tracing(*described: object) -> str | None:
+    """From names alone. That is sound only where all the code is this package's, as on disk.
+
+    A notebook or a user's file could have replaced any function, so this serves commands alone.
+    """
+    if not provenance.is_own_process or loading.has_run_own_code() or not _package_digest():
+        return None
+    pickler = _OwnNames(names := io.BytesIO())
+    pickler.fast = True  # the same bytes, whichever equal objects are identical too
+    try:
+        pickler.dump(described)
+    except (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError):
+        return None
+    return _key(_package_digest().encode(), names.getvalue())
+
+
+def load(key: str | None) -> Any:
+    if not key or not (place := folder()):
+        return None
+    with suppress(Exception), (place / key).open("rb") as file:
+        digest, content = file.read(_DIGEST_BYTES), file.read()
+        is_whole = hashlib.sha256(key.encode() + content).digest() == digest
+        if is_whole and _is_private(os.fstat(file.fileno())):
+            with suppress(OSError):
+                os.utime(place / key)
+            return serialize_executable.deserialize_and_load(*pickle.loads(content))
+    return None
+
+
+def keep(key: str | None, kernel: Any) -> None:
+    if not key or not (place := folder()):
+        return
+    with suppress(Exception):  # such as a kernel that calls back into Python
+        content = pickle.dumps(serialize_executable.serialize(kernel))
+        _write(place, key, content)
+
+
+def copy(old: str, new: str | None) -> None:
+    """Under a second key. A kernel that was loaded cannot be serialised again."""
+    if new and (place := folder()):
+        with suppress(OSError):
+            _write(place, new, (place / old).read_bytes()[_DIGEST_BYTES:])
+
+
+def _write(place: Path, key: str, content: bytes) -> None:
+    draft = place / f"{key}.{os.getpid()}"
+    try:
+        draft.touch(0o600)
+        draft.write_bytes(hashlib.sha256(key.encode() + content).digest() + content)
+        draft.replace(place / key)
+    finally:
+        draft.unlink(missing_ok=True)
+    total = 0
+    for _, size, path in sorted(map(_use_of, place.iterdir()), reverse=True):
+        if (total := total + size) > MAX_BYTES:
+            path.unlink(missing_ok=True)
+
+
+def _use_of(path: Path) -> tuple[float, int, Path]:
+    status = path.stat()
+    return status.st_mtime, status.st_size, path
+
+
+def _is_private(status: os.stat_result) -> bool:
+    if not hasattr(os, "getuid"):
+        return True  # on Windows the user's profile sees to that
+    return status.st_uid == os.getuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _key(*parts: bytes) -> str:
+    flags = sorted(item for item in os.environ.items() if item[0].startswith(("JAX_", "XLA_FLAGS")))
+    surroundings = (provenance.versions(), platform.python_version(), _processor(), flags)
+    return hashlib.sha256(b"\0".join([repr(surroundings).encode(), *parts])).hexdigest()
+
+
+@cache
+def _processor() -> str:
+    with suppress(OSError):
+        first = Path("/proc/cpuinfo").read_text("utf-8").partition("\n\n")[0].splitlines()
+        kept = ("model", "flags", "Features", "CPU part", "cpu family", "vendor_id")
+        return " ".join([platform.machine(), *(line for line in first if line.startswith(kept))])
+    return f"{platform.machine()} {platform.processor()} {platform.node()}"
+
+
+@cache
+def _package_digest() -> str:
+    """Empty if a file was edited since this process started, as either text may have been run."""
+    files, started = sorted(Path(__file__).parents[1].rglob("*.py")), psutil.Process().create_time()
+    digest = provenance.digest(file.read_bytes() for file in files)
+    return "" if any(file.stat().st_mtime > started for file in files) else digest
+
+
+class _OwnNames(pickle.Pickler):
+    """Writes a description to be hashed, and refuses code from elsewhere."""
+
+    def reducer_override(self, value: Any) -> Any:
+        is_code = isinstance(value, type | FunctionType)
+        known = ("study", "numpy", "builtins", "functools", "copyreg")
+        if is_code and value.__module__.partition(".")[0] not in known:
+            raise pickle.PicklingError(value)
+        if isinstance(value, BaseModel):  # whose set of given keys has no fixed order
+            return tuple, ([type(value), *value, *sorted(value.model_fields_set)],)
+        if not isinstance(value, FunctionType) or "<" not in value.__qualname__:
+            return NotImplemented
+        code, captured = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
+        place = (value.__module__, value.__qualname__, *code.co_positions())
+        return tuple, ([place, value.__defaults__, value.__kwdefaults__, captured],)
