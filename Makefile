@@ -26,9 +26,11 @@ $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing JAX, Dask and the rest into $(VENV). This takes a few minutes, once."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	@echo "Installing the package and its '$*' extra into $(VENV). This takes a few minutes, once."
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[$*]'
 	@touch $@

@@ -13,8 +13,6 @@ from study import own_files
 FORMAT_VERSION = 1
 FORMAT_WITH_CASES = 2  # of a study whose results have the dimension `case`
 
-is_own_process = False  # the `study` command or one of its workers, and no program of a user's
-
 _PACKAGES = ("fault-study", "jax", "jaxlib", "numpy", "scipy")
 _MODEL_CODE = (
     "numerics/*.py",

@@ -12,7 +12,7 @@ from types import FrameType
 from typing import TYPE_CHECKING
 
 import study
-from study import provenance
+from study import process
 from study.cli import completion
 from study.errors import InputError, StudyError, unknown_name
 
@@ -48,7 +48,8 @@ class _Terminated(KeyboardInterrupt):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    provenance.is_own_process = arguments is None
+    if arguments is None:
+        process.take_over()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
@@ -92,9 +93,10 @@ def _dispatch(command: str, arguments: list[str]) -> int:
     if command not in COMMANDS:
         raise unknown_name("command", command, COMMANDS)
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the card is the workers'
-    from study.cli.jobs import collect_jobs
-    from study.cluster.pool import keeping_workers
-    from study.commands.common.preflight import preflight
+    with process.busy("Starting"):
+        from study.cli.jobs import collect_jobs
+        from study.cluster.pool import keeping_workers
+        from study.commands.common.preflight import preflight
 
     if {"-h", "--help"} & set(arguments):
         from study.cli.help import own_keys
@@ -128,8 +130,10 @@ def _run_job(command: str, config: "Config") -> int:
         said.append(f"{head}\n")
         _say(head)
 
+    with process.busy("Loading the libraries"):
+        function = getattr(study, _FUNCTIONS.get(command, command))
     with announcing(say_early):
-        outcome = getattr(study, _FUNCTIONS.get(command, command))(config)
+        outcome = function(config)
     _say(str(outcome).removeprefix("".join(said)))
     return _SHORT_OF_PASS_RATE if outcome.falls_short else 0
 

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from study import provenance
+from study import process
 from study.cluster.machine import SHARING_THE_CARD, find_devices
 from study.cluster.machine import usable_cores as usable_cores
 from study.errors import StudyError
@@ -33,18 +33,18 @@ class LocalWorkers:
         self._processes = [self._start(index) for index in range(count)]
 
     def replace_dead(self) -> None:
-        for index, process in enumerate(self._processes):
-            if process.poll() is not None:
-                process.communicate()
+        for index, worker in enumerate(self._processes):
+            if worker.poll() is not None:
+                worker.communicate()
                 if not self._restarts_left:
-                    raise StudyError(f"local workers keep dying (exit status {process.returncode})")
+                    raise StudyError(f"local workers keep dying (exit status {worker.returncode})")
                 self._restarts_left -= 1
                 self._processes[index] = self._start(index)
 
     def close(self) -> None:
-        for process in self._processes:
-            process.kill()
-            process.communicate()
+        for worker in self._processes:
+            worker.kill()
+            worker.communicate()
 
     def _start(self, index: int) -> subprocess.Popen:
         numbers = map(str, (index, *self._cores[index]))
@@ -62,8 +62,8 @@ class LocalWorkers:
 def _exit_with(driver: int) -> None:
     """However it ends. A thread that waited on a pipe instead would hang NumPy on Windows."""
     try:
-        process = psutil.Process(driver)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+        parent = psutil.Process(driver)
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
             time.sleep(0.25)
     finally:
         os._exit(0)
@@ -98,6 +98,6 @@ if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, map(int, sys.argv[5:]))  # XLA's thread flags do not bound it
     threading.Thread(target=_exit_with, args=[int(sys.argv[3])], daemon=True).start()
-    provenance.is_own_process = True
+    process.take_over()
     _take_device(int(sys.argv[4]))
     asyncio.run(_work(*sys.argv[1:3]))

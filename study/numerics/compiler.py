@@ -15,6 +15,7 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from study import process
 from study.numerics import kernel_cache
 
 # From 0.12 on, XLA joins a loop into one kernel by itself, and fuses nothing across a barrier.
@@ -48,7 +49,8 @@ def compiled(function: Callable, *static: Hashable) -> Callable:
             try:
                 if shape not in kernels:
                     manner = (options, len(attempts), _described(arguments))
-                    kernels[shape] = _kernel(attempts[0], arguments, (function, static), manner)
+                    with process.busy("Compiling the loop, or loading it from the cache"):
+                        kernels[shape] = _kernel(attempts[0], arguments, (function, static), manner)
                 return jax.device_get(kernels[shape](*arguments))
             except jax.errors.JaxRuntimeError:
                 # An option that this XLA lacks, or an operation that one kernel cannot hold.

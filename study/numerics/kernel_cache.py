@@ -21,7 +21,7 @@ from jax.experimental import serialize_executable
 from platformdirs import user_cache_path
 from pydantic import BaseModel
 
-from study import loading, provenance
+from study import loading, process, provenance
 
 MAX_BYTES = 256e6
 _DIGEST_BYTES = 32
@@ -50,7 +50,7 @@ def key_without_tracing(*described: object) -> str | None:
 
     A notebook or a user's file could have replaced any function, so this serves commands alone.
     """
-    if not provenance.is_own_process or loading.has_run_own_code() or not _package_digest():
+    if not process.is_ours or loading.has_run_own_code() or not _package_digest():
         return None
     pickler = _OwnNames(names := io.BytesIO())
     pickler.fast = True  # the same bytes, whichever equal objects are identical too

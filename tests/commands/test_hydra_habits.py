@@ -6,8 +6,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 from support import COMMAND, SHORT_DRIVE, start
 
+from study.cluster import connection
 from study.commands.common.outcome import claim
 
 SMALL = (*SHORT_DRIVE, "sweep.samples=64")
@@ -131,3 +133,20 @@ def test_a_reader_that_leaves_and_a_narrow_code_page_do_no_harm():
     Path("log.csv").write_text("time [s],Δp [bar]\n0,1\n1,2\n2,3\n", "utf-8")
     narrow = os.environ | {"PYTHONIOENCODING": "cp1252"}
     assert b"?p" in subprocess.check_output([*COMMAND, "inspect", "log=log.csv"], env=narrow)
+
+
+def test_a_multirun_starts_one_cluster_and_a_lone_batch_none(cli, monkeypatch):
+    started, real = [], connection.connect
+    monkeypatch.setattr(connection, "connect", lambda *given: started.append(1) or real(*given))
+    local = (*SMALL, "cluster=local", "cluster.workers=1")
+    assert (cli("run", *local, "out=lone")[0], len(started)) == (0, 0)
+    assert cli("run", "-m", *local, "sweep.samples=128", "sweep.root_seed=1,2")[0] == 0
+    assert len(started) == 1
+
+
+def test_the_verdict_comes_before_the_figures(cli, capsys, monkeypatch):
+    before = []
+    monkeypatch.setattr(Figure, "savefig", lambda *_: before.append(capsys.readouterr().out))
+    printed = cli("run", *SMALL)[1]
+    assert "simulated runs pass" in before[0]
+    assert printed.startswith("Report: ")

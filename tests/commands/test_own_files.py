@@ -86,3 +86,15 @@ def test_a_file_that_gives_no_plant(own, cli, name, message):
     status, printed = cli("run", f"plant.name={name}")
     assert status == 2
     assert message in printed
+
+
+def test_the_tutorial_shows_the_example_and_ends_as_it_says(own):
+    tutorial = (EXAMPLES.parent / "docs" / "tutorial.md").read_text("utf-8")
+    for file in ("tank.py", "tank.yaml"):
+        assert (EXAMPLES / "plant" / file).read_text("utf-8") in tutorial
+    tank = ("plant=tank", "cluster=inline", "sweep=quick")
+    assert own("simulate", *tank, "observer=ekf").startswith("PASS")
+    failing = own("run", *tank, "observer=ekf")
+    assert failing.startswith("FAIL")
+    assert "The error follows most: valve coefficient." in failing
+    assert own("run", *tank, "observer=tracking").startswith("PASS")

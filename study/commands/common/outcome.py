@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from study import plugins
+from study import plugins, process
 from study.errors import InputError
 from study.files import strict, write_json, write_text, writing
 from study.provenance import FORMAT_VERSION
@@ -163,5 +163,6 @@ def publish(
     head = "\n".join([page.verdict, *page.lines])
     if announce := _announce.get():
         announce(head)
-    page.write(folder / REPORT)
+    with process.busy("Drawing the report"):
+        page.write(folder / REPORT)
     return Outcome(f"{head}\nReport: {folder / REPORT}", whole, data, folder)

@@ -1,0 +1,86 @@
+"""Kernels are kept between commands, and a wrong one is never used."""
+
+import os
+import time
+
+import jax
+import numpy as np
+import pytest
+
+from study import loading, process
+from study.numerics import kernel_cache
+from study.numerics.compiler import compiled
+
+ONES = np.ones(5000)
+
+
+@pytest.fixture
+def kernels(tmp_path, monkeypatch):
+    monkeypatch.setenv("STUDY_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache" / "kernels"
+
+
+@pytest.fixture
+def compilations(monkeypatch):
+    calls, real = [], jax.stages.Lowered.compile
+    monkeypatch.setattr(jax.stages.Lowered, "compile", lambda self: calls.append(1) or real(self))
+    return calls
+
+
+def as_a_new_command(table=ONES):
+    return compiled(lambda x: (x * table).sum())(2.0)
+
+
+def test_a_kernel_is_compiled_once_but_again_after_any_change(kernels, compilations, monkeypatch):
+    assert [as_a_new_command(), as_a_new_command(), len(compilations)] == [10_000, 10_000, 1]
+    edited = np.where(np.arange(5000) == 2500, 2.0, 1.0)
+    assert (as_a_new_command(edited), len(compilations)) == (10_002, 2)
+    monkeypatch.setattr(kernel_cache, "_processor", lambda: "another")
+    assert (as_a_new_command(), len(compilations)) == (10_000, 3)
+    monkeypatch.setattr(kernel_cache.provenance, "versions", lambda: {"jax": "99"})
+    assert (as_a_new_command(), len(compilations)) == (10_000, 4)
+    assert kernels.stat().st_mode & 0o077 == 0
+
+
+def test_a_damaged_kernel_is_replaced(kernels, compilations):
+    as_a_new_command()
+    (file,) = kernels.iterdir()
+    file.write_bytes(file.read_bytes()[:-9])
+    assert [as_a_new_command(), as_a_new_command(), len(compilations)] == [10_000, 10_000, 2]
+
+
+@pytest.mark.parametrize("why", ["switched off", "others can write", "no folder can be made"])
+def test_without_a_usable_cache_it_only_costs_time(kernels, compilations, monkeypatch, why):
+    if why == "switched off":
+        monkeypatch.setenv("STUDY_CACHE", "off")
+    elif why == "others can write":
+        kernels.mkdir(parents=True)
+        kernels.chmod(0o777)
+    else:
+        kernels.parent.touch()
+    assert [as_a_new_command(), as_a_new_command(), len(compilations)] == [10_000, 10_000, 2]
+
+
+def test_the_kernels_that_were_used_longest_ago_make_room(kernels, monkeypatch):
+    as_a_new_command()
+    (oldest,) = kernels.iterdir()
+    os.utime(oldest, (0, time.time() - 60))
+    monkeypatch.setattr(kernel_cache, "MAX_BYTES", 1.5 * oldest.stat().st_size)
+    as_a_new_command(3 * ONES)
+    (kept,) = kernels.iterdir()
+    assert kept != oldest
+
+
+def test_tracing_is_spared_only_for_the_package_s_own_code_in_its_own_process(monkeypatch):
+    key, own = kernel_cache.key_without_tracing, kernel_cache.keep
+    monkeypatch.setattr(kernel_cache, "_package_digest", lambda: "as released")
+    monkeypatch.setattr(loading, "has_run_own_code", lambda: False)
+    assert key(own) is None
+    monkeypatch.setattr(process, "is_ours", True)
+    released = key(own, 1)
+    assert len({released, key(own, 1), key(own, 2), None}) == 3
+    assert key(as_a_new_command) is None
+    monkeypatch.setattr(kernel_cache, "_package_digest", lambda: "edited")
+    assert key(own, 1) != released
+    monkeypatch.setattr(loading, "has_run_own_code", lambda: True)
+    assert key(own, 1) is None
