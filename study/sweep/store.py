@@ -194,8 +194,12 @@ class Store:
         for name, variable in self.variables.items():
             if self.arrays[name].shape < variable.shape:
                 self.arrays[name].resize(variable.shape)
-            content = variable.content
-            if content is not None and (self._read(name, 0, len(content)) != content).any():
+            if (content := variable.content) is None:
+                continue
+            found = self._read(name, 0, len(content))
+            if name in self.covered:  # a new last digit in a draw would break a sound checksum
+                content = np.where(self.done, found, content)
+            if (found != content).any():
                 self.arrays[name][: len(content)] = content
         for array in integrity.added_arrays(group):  # or xarray would find two lengths of `sample`
             beside = f"{array.path.rpartition('/')[0]}/sample".lstrip("/")

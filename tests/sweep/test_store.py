@@ -109,6 +109,14 @@ def test_other_draws_are_never_mixed_in(monkeypatch):
         Store(STORE, plan)
 
 
+def test_a_draw_that_rounds_differently_damages_no_stored_sample():
+    start_only([0])
+    plan = Plan(study.configure(*SHORT_DRIVE, "sweep.samples=200"))
+    plan.draws["mass"] = np.nextafter(plan.draws["mass"], 0)
+    Store(STORE, plan)
+    assert study.open_results(STORE).attrs["missing_runs"] == 136 * 4
+
+
 def test_a_study_of_the_first_release_is_reported_and_extended(cli):
     shutil.unpack_archive(DATA / "store_format_1.zip", ".")
     old = study.open_results(STORE)
