@@ -95,8 +95,8 @@ class Store:
 
     def note(self, name: str, text: str) -> None:
         with writing(self.path):
-            integrity.open_group(self.path, writable=True).update_attributes({name: text})
-            zarr.consolidate_metadata(PatientStore(self.path))
+            # Opened with its consolidated metadata, so that one write keeps both.
+            zarr.open_group(PatientStore(self.path), mode="r+").update_attributes({name: text})
         self._noted[name] = text
 
     def _write_chunk(self, results: list[Result]) -> None:

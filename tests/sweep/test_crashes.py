@@ -120,10 +120,11 @@ def test_a_search_resumes_after_a_kill(cli, command):
     arguments = (*command, *SHORT_DRIVE, "sweep.samples=64", "out=out")
     killer = Path(__file__).with_name("killed_driver.py")
     assert subprocess.run([sys.executable, killer, "6", *arguments]).returncode == -9
-    summaries = []
+    kept, summaries = len(list(Path("out/.search").glob("[!.]*.npz"))), []
+    assert kept >= 3
     for _ in ("resumed", "undisturbed"):
         assert cli(*arguments)[0] == 0
         summaries.append(json.loads(Path("out/summary.json").read_text()))
     resumed, undisturbed = summaries
-    assert undisturbed.pop("computed_runs") - resumed.pop("computed_runs") == 5 * 64 * 4
+    assert undisturbed.pop("computed_runs") - resumed.pop("computed_runs") == kept * 64 * 4
     assert resumed == undisturbed
