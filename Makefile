@@ -3,13 +3,22 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: study test lint bench
+# The files that cover the most for their time.
+QUICK := tests/logs tests/commands/test_outputs.py tests/sweep/test_sampling.py \
+	$(addprefix tests/plants/test_,fuel_cell.py linear.py original_form.py other_plants.py) \
+	$(addprefix tests/simulation/test_,kernel_cache.py metrics.py numerics.py paper_result.py scenarios.py) \
+	$(addprefix tests/observers/test_,ekf_riccati.py implicit_step.py) tests/analysis/test_statistics.py
+
+.PHONY: study test test-quick lint bench
 
 study: $(VENV)/.installed
 	$(BIN)/study run $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+
+test-quick: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest --numprocesses=2 $(QUICK) $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -3,6 +3,7 @@
 Name the cases to run, or none for all of them.
 """
 
+import os
 import subprocess
 import sys
 import time
@@ -36,6 +37,7 @@ def measure(overrides):
             [*command, "cluster.workers=2", *overrides],
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
+            env=os.environ | {"STUDY_CACHE": "off"},
         )
         while driver.poll() is None:
             with suppress(psutil.Error, OSError, IndexError):
