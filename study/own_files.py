@@ -5,18 +5,19 @@ imported in a roundabout way, is noted as it happens.
 """
 
 import ast
-import hashlib
 import os
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import FrameType
 from typing import Any
+
+from study import provenance
 
 Stamp = tuple[int, int] | None
 
@@ -92,8 +93,12 @@ def stamp(file: Path) -> Stamp:
     return None
 
 
-def digest(file: Path) -> str:
-    return _digest(file, stamp(file))
+def digests(files: Iterable[Path]) -> dict[str, str]:
+    """By each file's own name, since its folder may differ from one machine to the next."""
+    found: dict[str, set[str]] = {}
+    for file in files:
+        found.setdefault(file.name, set()).add(_digest(file, stamp(file)))
+    return {name: "+".join(sorted(found[name])) for name in sorted(found) if found[name] != {""}}
 
 
 def is_own(file: Path) -> bool:
@@ -103,7 +108,7 @@ def is_own(file: Path) -> bool:
 @lru_cache(maxsize=256)
 def _digest(file: Path, state: Stamp) -> str:
     with suppress(OSError):
-        return hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest()[:16]
+        return provenance.digest([file.read_bytes()])
     return ""
 
 

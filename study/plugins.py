@@ -1,7 +1,7 @@
 """Finds a plant, a controller or an observer by name: a built-in one, or the user's own."""
 
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -49,17 +49,21 @@ def source_of(name: str) -> bytes | None:
     return _received.get()[name] if name in _received.get({}) else loading.source_of(name)
 
 
+def places_of(names: Iterable[str]) -> list[str]:
+    """The file or the module of each part that is the user's own."""
+    return [place for name in names if (place := name.rpartition(":")[0])]
+
+
 def files_of(names: Iterable[str]) -> list[Path]:
     """The user's files behind these parts: Python, and the data that it has read so far."""
-    places = filter(None, (name.rpartition(":")[0] for name in names))
-    return list(dict.fromkeys(file for place in places for file in own_files.used_by(place)[::-1]))
+    files = (file for place in places_of(names) for file in own_files.used_by(place)[::-1])
+    return list(dict.fromkeys(files))
 
 
-def python_of(names: Iterable[str]) -> list[str]:
+def python_of(names: Collection[str]) -> list[str]:
     """Where the user's code for these parts is. None of it runs to find that out."""
-    places = list(filter(None, (name.rpartition(":")[0] for name in names)))
-    files = (file for file in files_of(f"{place}:" for place in places) if file.suffix == ".py")
-    unfound = (f"the module {place}" for place in places if not own_files.locate(place))
+    files = (file for file in files_of(names) if file.suffix == ".py")
+    unfound = (f"the module {place}" for place in places_of(names) if not own_files.locate(place))
     return list(dict.fromkeys([*map(str, files), *unfound]))
 
 

@@ -8,8 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from study import own_files
-
 FORMAT_VERSION = 1
 FORMAT_WITH_CASES = 2  # of a study whose results have the dimension `case`
 
@@ -38,14 +36,6 @@ def own_code() -> str:
     root = Path(__file__).parent
     files = [path for pattern in _MODEL_CODE for path in sorted(root.glob(pattern))]
     return digest(path.read_bytes() for path in files)
-
-
-def digests(files: Iterable[Path]) -> dict[str, str]:
-    """By each file's own name, since its folder may differ from one machine to the next."""
-    found: dict[str, set[str]] = {}
-    for file in files:
-        found.setdefault(file.name, set()).add(own_files.digest(file))
-    return {name: "+".join(sorted(found[name])) for name in sorted(found) if found[name] != {""}}
 
 
 def digest(texts: Iterable[bytes]) -> str:

@@ -64,9 +64,13 @@ def short_name(name: str) -> str:
     return name.rpartition(":")[2]
 
 
+def printable(text: str) -> str:
+    """Control characters from a log or from somebody's store must not reach the terminal."""
+    return "".join(c if c.isprintable() else "?" for c in text)
+
+
 def own_code_lines(places: Sequence[str]) -> list[str]:
-    """A name may come from somebody else's store, so no control character is passed on."""
-    shown = "".join(c if c.isprintable() else "?" for c in ", ".join(places))
+    shown = printable(", ".join(places))
     return [f"Python code from outside the package: {shown}."] if places else []
 
 

@@ -92,11 +92,14 @@ def _start(arguments: list[str]) -> int:
 def _dispatch(command: str, arguments: list[str]) -> int:
     if command not in COMMANDS:
         raise unknown_name("command", command, COMMANDS)
-    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # the card is the workers'
     with process.busy("Starting"):
         from study.cli.jobs import collect_jobs
+        from study.cluster.machine import SHARING_THE_CARD
         from study.cluster.pool import keeping_workers
         from study.commands.common.preflight import preflight
+
+    for name, value in SHARING_THE_CARD.items():
+        os.environ.setdefault(name, value)
 
     if {"-h", "--help"} & set(arguments):
         from study.cli.help import own_keys

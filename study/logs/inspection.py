@@ -14,6 +14,7 @@ from study.logs.readers import read_log
 from study.logs.settings import BenchSettings, ReadOptions
 from study.logs.starter import starter_config
 from study.quantity import Quantity
+from study.words import printable
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Inspection:
         for c in self.channels:
             numbers = (c.rate, c.start, c.duration, c.minimum, c.maximum)
             cells = ["-" if math.isnan(number) else f"{number:.6g}" for number in numbers]
-            rows.append([_printable(c.name), _printable(c.unit) or "-", str(c.count), *cells])
+            rows.append([printable(c.name), printable(c.unit) or "-", str(c.count), *cells])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = [f"{self.source}: {self.format}, {counted(len(self.channels), 'channel')}", ""]
         for row in rows:
@@ -53,9 +54,9 @@ class Inspection:
             lines.append("  ".join(f"{cell:{side}{width}}" for cell, side, width in aligned))
         if self.constants:
             constants = ", ".join(f"{name} = {value:g}" for name, value in self.constants.items())
-            lines += ["", f"Constants: {_printable(constants)}"]
+            lines += ["", f"Constants: {printable(constants)}"]
         if self.findings:
-            lines += ["", "Findings:", *(f"- {_printable(text)}" for text in self.findings)]
+            lines += ["", "Findings:", *(f"- {printable(text)}" for text in self.findings)]
         return "\n".join(lines)
 
     def starter_config(self) -> str:
@@ -111,8 +112,3 @@ def _summary(channel: Channel, timeline: Timeline | None, origin: float) -> Chan
         rate, start, duration = 1 / timeline.step, float(first - origin), float(last - first)
     low, high = float(np.nanmin(channel.values)), float(np.nanmax(channel.values))
     return ChannelSummary(channel.name, channel.unit, count, rate, start, duration, low, high)
-
-
-def _printable(text: str) -> str:
-    """Control characters from a file must not reach the terminal."""
-    return "".join(c if c.isprintable() else "?" for c in text)

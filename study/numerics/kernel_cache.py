@@ -74,8 +74,8 @@ def load(key: str | None) -> Any:
     return None
 
 
-def keep(key: str | None, kernel: Any) -> None:
-    if not key or not (place := folder()):
+def keep(key: str, kernel: Any) -> None:
+    if not (place := folder()):
         return
     with suppress(Exception):  # such as a kernel that calls back into Python
         content = pickle.dumps(serialize_executable.serialize(kernel))

@@ -58,9 +58,9 @@ def compute(task: Task) -> Result:
         for name in (tiles[0][0][1] if kept > 0 else ())
     }
     # What came with the task is the driver's own text, whatever lies at its path here.
-    sent = [Path(name.rpartition(":")[0]) for name, _ in task.job.sources]
+    sent = list(map(Path, plugins.places_of(name for name, _ in task.job.sources)))
     files = (file for file in plugins.files_of(settings.parts.values()) if file not in sent)
-    return Result(task.first, metrics, history, _backend(), (*provenance.digests(files).items(),))
+    return Result(task.first, metrics, history, _backend(), (*own_files.digests(files).items(),))
 
 
 def _backend() -> str:

@@ -23,15 +23,13 @@ class Journal:
         self._folder, self._code = folder, study.model_code
         self._own_files = dict(study.own_files)
         self.computed_runs, self._current = 0, ""
-        self._earlier = {path.name for path in folder.glob("*.npz")}
 
     def recall(self, plan: Plan, width: int) -> list[Result]:
         results, self._current = [], self._key(plan, width)
+        absent_or_damaged = OSError, ValueError, EOFError, BadZipFile
         for first in range(0, plan.sweep.samples, width):
-            if (name := f"{self._current}-{first}.npz") in self._earlier:
-                damage = OSError, ValueError, EOFError, BadZipFile
-                with suppress(*damage), np.load(self._folder / name) as file:
-                    results.append(Result(first, dict(file), {}))
+            with suppress(*absent_or_damaged), np.load(self._file(first)) as file:
+                results.append(Result(first, dict(file), {}))
         return results
 
     def keep(self, result: Result) -> None:
@@ -40,13 +38,14 @@ class Journal:
         self.computed_runs += result.metrics["status"].size
         with writing(self._folder):
             self._folder.mkdir(exist_ok=True)
-        path = self._folder / f"{self._current}-{result.first}.npz"
-        with replacing(path) as draft:
+        with replacing(self._file(result.first)) as draft:
             np.savez(draft, **result.metrics)  # type: ignore[arg-type]
-        self._earlier.add(path.name)
 
     def discard(self) -> None:
         shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _file(self, first: int) -> Path:
+        return self._folder / f"{self._current}-{first}.npz"
 
     def _key(self, plan: Plan, width: int) -> str:
         key = hashlib.sha256(

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from study import plugins, provenance
+from study import own_files, plugins, provenance
 from study.cluster.pool import Tasks
 from study.cluster.settings import BATCH_SAMPLES as BATCH_SAMPLES
 from study.errors import InputError, unknown_name
@@ -23,6 +23,7 @@ from study.simulation.setup import Layout, Setup
 from study.simulation.step_size import check_step
 from study.sweep.sampling import Draws, dispersed, draw, floors, noise_indices
 from study.sweep.settings import StudySettings, SweepSettings
+from study.words import short_name
 
 HISTORY_SAMPLES = 256
 _HISTORY_POINTS = 200
@@ -113,13 +114,13 @@ class Plan:
     def own_files(self) -> dict[str, str]:
         """Digests of the user's files. Code may read one only when it is traced."""
         _ = self.program
-        return provenance.digests(plugins.files_of(self.settings.parts.values()))
+        return own_files.digests(plugins.files_of(self.settings.parts.values()))
 
     @property
     def model_code(self) -> str:
         """While this stays the same, so do the numbers. They may also stay when it changes."""
         texts = (self.program, json.dumps(self.own_files), os.environ.get("XLA_FLAGS", ""))
-        parts = (name.rpartition(":")[2] for name in self.settings.parts.values())
+        parts = map(short_name, self.settings.parts.values())
         sources = (text for _, text in self.job.sources)
         return provenance.digest([*(text.encode() for text in (*texts, *parts)), *sources])
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from study import plugins
 from study.errors import InputError
 from study.simulation.caveats import Caveat
 from study.sweep import integrity
@@ -75,7 +76,7 @@ def settings_of(results: xr.Dataset) -> StudySettings:
 
 def python_files_of(results: xr.Dataset) -> list[str]:
     """The user's own code, as the store has it. No file is looked at."""
-    places = filter(None, (name.rpartition(":")[0] for name in settings_of(results).parts.values()))
+    places = plugins.places_of(settings_of(results).parts.values())
     named = (place if place.endswith(".py") else f"the module {place}" for place in places)
     return list(dict.fromkeys([*named, *json.loads(results.attrs.get("python_files", "[]"))]))
 
