@@ -12,8 +12,9 @@ import numpy as np
 from peers import work as w
 from study.numerics import noise, power
 
-_WIDTHS = (4, 8, 16)
+_WIDTHS = (2, 4, 8)
 _FLAGS = ("-O3", "-march=native", "-fno-math-errno", "-ffp-contract=fast", "-Wno-psabi")
+_FLAGS += ("-fno-strict-aliasing",)
 _fastest = []
 
 
@@ -45,14 +46,14 @@ def _seconds(work, library):
 def _call(library, work):
     runs, zero = work.true.shape[1], np.uint32(0)
     key = noise.run_key(zero, np.arange(runs, dtype=np.uint32), zero)
-    keys = np.concatenate([noise.sensor_key(key, sensor) for sensor in w.SENSORS])
+    assert runs == 64, "as in c_loop.c"
+    keys = np.hstack([noise.sensor_key(key, sensor) for sensor in w.SENSORS])
     totals = np.empty((15, runs))
 
     def pointers(*arrays):
         return [np.ascontiguousarray(array).ctypes for array in arrays]
 
     library.run(
-        ctypes.c_long(runs),
         *pointers(work.true, work.nominal, work.bias, keys),
         ctypes.c_double(work.noise),
         *pointers(work.start, work.current, work.load, totals),

@@ -42,8 +42,10 @@ def vector_power(base: jax.Array, exponent: jax.Array) -> jax.Array:
     less gives NaN, and so does a result that float64 cannot hold.
     """
     base = jnp.asarray(base, dtype=jnp.float64)
-    logarithm = exponent * _log2(base)
-    valid = (base > 0.0) & (base < jnp.inf) & (abs(logarithm) < _EXPONENT_BIAS - 1)
+    # In one loop, the two polynomials are a chain too long for a processor to overlap.
+    logarithm = computed_once(jnp.where((base > 0.0) & (base < jnp.inf), _log2(base), jnp.nan))
+    logarithm = exponent * logarithm
+    valid = abs(logarithm) < _EXPONENT_BIAS - 1
     return computed_once(jnp.where(valid, _exp2(logarithm), jnp.nan))
 
 

@@ -45,6 +45,12 @@ def positive_power(base: Scalar, exponent: Scalar) -> Scalar:
     return vector_power(base, exponent)
 
 
+def sign_of(value: Scalar) -> Scalar:
+    """NumPy's `sign`. XLA's own goes through integers, which takes twice as many instructions."""
+    xp = namespace(value)
+    return xp.where(value > 0, 1.0, xp.where(value < 0, -1.0, value))
+
+
 def once(value: Scalar) -> Scalar:
     """Marks a result that much else depends on, so that XLA works it out only once."""
     if namespace(value) is np:

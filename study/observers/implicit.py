@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
+from study.numerics.vectors import sign_of
 from study.observers import paper
 from study.observers.base import (
     Advice,
@@ -60,7 +61,7 @@ def twist(miss: Scalar, integral: Scalar, k1: Scalar, k2: Scalar, dt: float) -> 
     b, reach = miss - dt * integral, k2 * dt**2
     half = dt * k1 / 2
     root = xp.sqrt(half**2 + xp.maximum(abs(b) - reach, 0.0)) - half
-    signed_root = xp.where(abs(b) > reach, xp.sign(b) * root, 0.0)
+    signed_root = xp.where(abs(b) > reach, sign_of(b) * root, 0.0)
     integral = integral + xp.clip(b, -reach, reach) / dt
     return Twist(signed_root * root, integral, k1 * signed_root + integral)
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
+from study.numerics.vectors import sign_of
 from study.observers.base import (
     Advice,
     Estimate,
@@ -114,7 +115,7 @@ def _inject(
 ) -> tuple[Channel, Scalar]:
     xp = namespace(measured)
     error = measured - channel.estimate
-    sign = xp.sign(error)
+    sign = sign_of(error)
     injection = 2 * xp.sqrt(channel.gain * abs(error)) * sign + channel.integral
     following = Channel(
         estimate=channel.estimate + dt * (predicted + injection),
@@ -137,7 +138,7 @@ def _differentiate(
         xp = namespace(signals[i])
         value, slope = differentiators[i]
         error = value - signals[i]
-        sign = xp.sign(error)
+        sign = sign_of(error)
         return Differentiator(
             value + dt * (slope - lambdas[i] * xp.sqrt(bounds[i] * abs(error)) * sign),
             slope - dt * alphas[i] * bounds[i] * sign,
