@@ -27,6 +27,7 @@ lint: $(VENV)/.installed-dev
 
 bench: $(VENV)/.installed-benchmarks
 	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/tracking.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/task_rate.py
 

@@ -9,7 +9,7 @@ from peers import work as w
 
 
 @njit(fastmath=True, inline="always")
-def _rates(c, x1, x2, x3, x4, current, load, leak):
+def rates(c, x1, x2, x3, x4, current, load, leak):
     c1, c2, c3, c4, c8, c9, c10, c11, c12, c13, c14, c15, c16, c17, c19, c20, area, kappa = c
     ratio = c11 / x1
     if ratio <= c19:
@@ -31,7 +31,7 @@ def _rates(c, x1, x2, x3, x4, current, load, leak):
 
 
 @njit(fastmath=True, inline="always")
-def _since(since, holds, k, length):
+def since(since, holds, k, length):
     return k + 1 if not holds and 0 <= k - since < length else since
 
 
@@ -54,12 +54,12 @@ def _run(c, nominal, bias1, bias4, noise, start, currents, loads, random):
         errors = (z2 - x2, z3 - x3, z1 - z2 - nominal[1] - truths[2], theta - load)
         for i in range(4):
             inside = abs(errors[i]) <= w.SIGNAL_BAND * abs(truths[i])
-            settled[i] = _since(settled[i], inside, k, w.CONVERGENCE_HOLD)
+            settled[i] = since(settled[i], inside, k, w.CONVERGENCE_HOLD)
             if k >= w.SCORED:
                 signal_squares[i] += errors[i] ** 2
         in_range = in_range and x3 > 0 and truths[2] > 0
 
-        w1, g2, g3, w4, stiffness = _rates(nominal, y1, z2, z3, y4, u, theta, 0.0)
+        w1, g2, g3, w4, stiffness = rates(nominal, y1, z2, z3, y4, u, theta, 0.0)
         e1, e4, slip = y1 - z1, y4 - z4, d0 - y1
         mu1 = 2 * math.copysign(math.sqrt(gain1 * abs(e1)), e1) + phi1
         mu4 = 2 * math.copysign(math.sqrt(gain4 * abs(e4)), e4) + phi4
@@ -74,14 +74,14 @@ def _run(c, nominal, bias1, bias4, noise, start, currents, loads, random):
         estimate += w.SMOOTHING * (-mu4 / stiffness - estimate)
 
         error = estimate - leak
-        alarmed = _since(alarmed, abs(estimate) > w.THRESHOLD, k, w.ALARM_HOLD)
-        converged = _since(converged, abs(error) <= w.FAULT_BAND, k, w.CONVERGENCE_HOLD)
+        alarmed = since(alarmed, abs(estimate) > w.THRESHOLD, k, w.ALARM_HOLD)
+        converged = since(converged, abs(error) <= w.FAULT_BAND, k, w.CONVERGENCE_HOLD)
         if k >= w.SCORED:
             total, squares, peak = total + error, squares + error**2, max(peak, abs(error))
 
-        r1, r2, r3, r4, _ = _rates(c, x1, x2, x3, x4, u, load, leak)
+        r1, r2, r3, r4, _ = rates(c, x1, x2, x3, x4, u, load, leak)
         h = w.DT / 2
-        r1, r2, r3, r4, _ = _rates(
+        r1, r2, r3, r4, _ = rates(
             c, x1 + h * r1, x2 + h * r2, x3 + h * r3, x4 + h * r4, u, load, leak
         )
         x1, x2, x3, x4 = x1 + w.DT * r1, x2 + w.DT * r2, x3 + w.DT * r3, x4 + w.DT * r4

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import study
+from study.simulation.setup import Setup
 from study.sweep.plan import Plan
 
 COEFFICIENTS = (
@@ -30,6 +31,7 @@ class Work(NamedTuple):
     start: np.ndarray
     current: np.ndarray  # (step,)
     load: np.ndarray
+    setup: Setup
 
 
 class Totals(NamedTuple):
@@ -59,7 +61,7 @@ class Totals(NamedTuple):
         return found
 
 
-def unshared(runs: int, noise: float = 100.0) -> tuple[Plan, Work]:
+def unshared(runs: int, *overrides: str, noise: float = 100.0) -> tuple[Plan, Work]:
     """One magnitude and one seed, so that every run has its own parameters and noise."""
     plan = Plan(
         study.configure(
@@ -67,6 +69,7 @@ def unshared(runs: int, noise: float = 100.0) -> tuple[Plan, Work]:
             f"sweep.magnitudes=[{LEAK}]",
             "sweep.seeds=1",
             *(f"sweep.noise.{sensor}={noise}" for sensor in SENSORS),
+            *overrides,
         )
     )
     plant, values = plan.setup.layout.plant, plan.setup.values
@@ -79,4 +82,5 @@ def unshared(runs: int, noise: float = 100.0) -> tuple[Plan, Work]:
         noise,
         np.array(values.initial_state),
         *values.forcing.values[rows, :2].T.copy(),
+        plan.setup,
     )

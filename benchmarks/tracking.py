@@ -1,0 +1,39 @@
+"""Nanoseconds for one step of one run of `tracking`, on one core, beside the same in Numba."""
+
+from functools import partial
+
+from kernel import timed  # isort: skip (it pins this process to one core first)
+
+import numpy as np
+from peers import numba_tracking
+from peers.work import SCORED, STEPS, unshared
+
+from study.sweep.compute import compute
+from study.sweep.plan import BATCH_SAMPLES
+
+
+def main():
+    plan, work = unshared(BATCH_SAMPLES, *numba_tracking.OVERRIDES)
+    contenders = {
+        "fault-study": partial(compute, plan.task(0)),
+        "Numba": partial(numba_tracking.run, work),
+    }
+    print("| | ns a run-step | ratio | compile (s) |\n|---|--:|--:|--:|")
+    ours = None
+    for name, function in contenders.items():
+        first, best = timed(function, 5)
+        cost = 1e9 * best / BATCH_SAMPLES / STEPS
+        ours = ours or cost
+        print(f"| {name} | {cost:.1f} | {cost / ours:.2f} | {first - best:.1f} |", flush=True)
+
+    plan, work = unshared(BATCH_SAMPLES, *numba_tracking.OVERRIDES, noise=0.0)
+    expected, totals = compute(plan.task(0)).metrics, numba_tracking.run(work)
+    found = totals.metrics() | {"fault_coverage": totals.gain / (STEPS - SCORED)}
+    for metric in ("fault_rmse", "compressor_speed_rmse", "stack_current_rmse", "fault_coverage"):
+        np.testing.assert_allclose(found[metric], expected[metric].ravel(), 1e-2, err_msg=metric)
+    worst = np.abs(found["fault_rmse"] / expected["fault_rmse"].ravel() - 1).max()
+    print(f"Numba agrees without noise: fault_rmse within {worst:.1e}")
+
+
+if __name__ == "__main__":
+    main()
