@@ -19,7 +19,7 @@ from study.observers.tracking import doubt, jumps
 from study.observers.tracking.algebra import diagonal, outer_sum, product, total, whitening
 from study.observers.tracking.design import Design
 from study.observers.tracking.jumps import Candidates
-from study.observers.tracking.linear import Linear, basis_at, linearise, position
+from study.observers.tracking.linear import Linear, basis_at, carried, linearise, position
 from study.observers.tracking.memory import Belief, Block, Covariance, Memory, belief_of
 from study.plants.model import Model
 
@@ -52,7 +52,7 @@ def update(
     sensors, keep = len(design.compared), design.each("kept")
     moving_mean, given_mean = (tuple(x / design.block for x in sums) for sums in block[:2])
     linear = linearise(model, moving_mean, belief.terms, given_mean, before.basis)
-    outcome = _outcome(linear, before, jumps.usual_sizes(design, gains))
+    outcome = _outcome(design, linear, before, jumps.usual_sizes(design, gains))
     resting, ended = block.outside > 0, once(jnp.array(belief.moving))
     learning = ~resting & (before.blocks >= _FIRST_BLOCKS)
 
@@ -112,9 +112,11 @@ def update(
     return after, belief_of(design, gains, after, resting)
 
 
-def _outcome(linear: Linear, memory: Memory, usual_sizes: Array) -> Outcome:
+def _outcome(design: Design, linear: Linear, memory: Memory, usual_sizes: Array) -> Outcome:
     (by_moving, by_learnt, _), P, candidates = linear, memory.covariance, memory.search.candidates
-    crossed = once(outer_sum(by_moving, P.crossed) + outer_sum(by_learnt, P.learnt))
+    crossed = once(
+        outer_sum(by_moving, P.crossed) + carried(design, by_learnt, memory.basis, P.learnt)
+    )
     count, outcomes = by_moving.shape
     through = product(jnp.concatenate([P.crossed, crossed, candidates.learnt]), by_learnt)
     with_moving = once(through[:count] + outer_sum(P.moving, by_moving))

@@ -1,5 +1,7 @@
 """How an error of the filter shows in a block's mean readings, and where it ends up."""
 
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import jax
@@ -57,6 +59,17 @@ def linearise(model: Model, moving: Vector, terms: Vector, given: Vector, basis:
     by_terms = once(product(by_terms[:, :count], by_push) + at_once)
     by_shapes = (by_terms[index][None] * basis[:, None] for index in design.shaped)
     return Linear(once(by_start), once(jnp.concatenate([by_terms, *by_shapes])), direct)
+
+
+def carried(design: Design, by_learnt: Array, basis: Array, rows: Array) -> Array:
+    """by_learnt.T @ rows. A term's shapes act only through their sum, which halves the work."""
+    terms, count = len(design.terms), len(basis)
+    found = outer_sum(by_learnt[:terms], rows[:terms])
+    if not design.shaped:
+        return found
+    sums = reduce(add, (rows[terms + index :: count] * basis[index] for index in range(count)))
+    pairs = zip(design.shaped, once(sums), strict=True)
+    return found + reduce(add, (by_learnt[index][:, None] * row[None] for index, row in pairs))
 
 
 def position(design: Design, moving: Array) -> Array:
