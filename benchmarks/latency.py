@@ -27,6 +27,7 @@ CASES = {
 
 def seconds(checkout, arguments, cache):
     environment = os.environ | {"PYTHONPATH": str(checkout), "STUDY_CACHE": cache}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     with TemporaryDirectory() as folder:
         command, began = [sys.executable, "-m", "study", *arguments], time.perf_counter()
         subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)

@@ -25,6 +25,10 @@ def shipped(name: str) -> Path:
     return package / name if (package / "conf/config.yaml").exists() else package.parent / name
 
 
+# It imports these with its first dataset, only to recognise their arrays.
+USED_BY_XARRAY = ("dask.array", "pint")
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Turns the operating system's refusals into short errors."""

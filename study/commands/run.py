@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from study.analysis.statistics import summarise
+from study import process
 from study.cluster.pool import Pool
 from study.commands.common.config import Config
 from study.commands.common.outcome import (
@@ -21,7 +21,7 @@ from study.commands.common.outcome import (
     write_config,
 )
 from study.commands.common.preflight import preflight
-from study.report.study_page import study_page
+from study.files import USED_BY_XARRAY
 from study.simulation.step_size import is_coarse
 from study.sweep.layout import RUN_DIMENSIONS, variables
 from study.sweep.plan import Plan
@@ -39,6 +39,7 @@ def run(config: Config, client: "Client | None" = None) -> Outcome:
     plan = Plan(config)
     if config.dry_run:
         return _dry_run(config, plan)
+    process.will_need("study.report.study_page", *USED_BY_XARRAY)
     with claim(config.folder("run"), "run") as folder:
         with Pool(config.cluster, folder, client) as pool:
             effort = sweep_into(folder, plan, pool, config.check_step)
@@ -58,6 +59,8 @@ def report_study(
     command: str, config: Config, source: Path, folder: Path, more: dict[str, Any]
 ) -> Outcome:
     """The summary and the page of the study in `source`, written into `folder`."""
+    from study.report.study_page import study_page
+
     results = open_results(source)
     summary = summarise_study(config, source, results) | more
     wanted = config.require_pass_rate
@@ -67,6 +70,8 @@ def report_study(
 
 
 def summarise_study(config: Config, source: Path, results: xr.Dataset) -> dict[str, Any]:
+    from study.analysis.statistics import summarise
+
     summary = summarise(results, config.statistics, config.require_pass_rate)
     for worst in summary["worst_runs"]:
         worst["replay"] = replay_command(source, worst)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from study import provenance
+from study import process, provenance
 from study.analysis.diagnosis import diagnosis_of
 from study.analysis.verdict import Evidence, judge_run, missed
 from study.bench.columns import column_of
@@ -21,9 +21,8 @@ from study.commands.common.outcome import (
     write_config,
 )
 from study.commands.common.preflight import preflight
-from study.files import replacing, write_zarr
+from study.files import USED_BY_XARRAY, replacing, write_zarr
 from study.logs.log import SIMULATED_TITLE
-from study.report.trace_page import trace_page
 from study.simulation.batch import Batch
 from study.simulation.cases import choose_case, sizes_in
 from study.simulation.caveats import find_caveats
@@ -37,6 +36,7 @@ from study.simulation.trace import trace_run
 def simulate(config: Config) -> Outcome:
     """One run with every signal: nominal and noise-free, unless the config says otherwise."""
     preflight("simulate", config)
+    process.will_need("study.report.trace_page", *USED_BY_XARRAY)
     setup = prepare(config)
     summary: dict[str, Any] = {"seed": config.seed, "root_seed": config.sweep.root_seed}
     sizes: Any = config.scenario.fault.magnitude
@@ -73,6 +73,8 @@ def publish_trace(
     summary: dict[str, Any],
     notes: list[str],
 ) -> Outcome:
+    from study.report.trace_page import trace_page
+
     values = settings.plain(RunSettings)
     trace.attrs = {"title": "Simulated run", **provenance.stamp(values)}
     write_zarr(folder / "trace.zarr", trace)

@@ -51,7 +51,9 @@ def compiled(function: Callable, *static: Hashable) -> Callable:
                     manner = (options, len(attempts), _described(arguments))
                     with process.busy("Compiling the loop, or loading it from the cache"):
                         kernels[shape] = _kernel(attempts[0], arguments, (function, static), manner)
-                return jax.device_get(kernels[shape](*arguments))
+                results = kernels[shape](*arguments)
+                with process.importing_meanwhile():
+                    return jax.device_get(results)
             except jax.errors.JaxRuntimeError:
                 # An option that this XLA lacks, or an operation that one kernel cannot hold.
                 if len(attempts) == 1:
@@ -75,15 +77,20 @@ def _kernel(jitted: Any, arguments: tuple, names: tuple, manner: tuple) -> Any:
         return kernel
     lowered = jitted.lower(*arguments)
     if not kernel_cache.folder():
-        return lowered.compile()
+        return _compile(lowered)
     program = lowered.as_text()
     key = kernel_cache.key_of_program(program, (manner, lowered.out_tree))
     if not (kernel := kernel_cache.load(key)):
-        kernel = lowered.compile()
+        kernel = _compile(lowered)
         kernel_cache.keep(key, kernel)
     if "lapack" not in program:  # which only tracing sets up
         kernel_cache.copy(key, name)
     return kernel
+
+
+def _compile(lowered: Any) -> Any:
+    with process.importing_meanwhile():
+        return lowered.compile()
 
 
 def as_one_kernel(loop: Callable, *arguments: Any) -> Any:
