@@ -1,11 +1,12 @@
-"""How long a small command takes from start to report, beside another checkout's.
+"""How long a command takes from start to report, beside another checkout's.
 
     git worktree add ../first d2ee024
-    python benchmarks/latency.py ../first [REPEATS]
+    python benchmarks/latency.py ../first
 
 The two take turns, so that both meet the same load on the machine. Each figure is a median.
 """
 
+import argparse
 import os
 import subprocess
 import sys
@@ -16,12 +17,19 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 QUICK = ("run", "sweep=quick")
+OBSERVERS = "observer=paper,implicit,ekf,self_calibrating,speed_aided"
+COMPARE = ("run", "-m", OBSERVERS, "sweep=standard,drift")
+CHANGED = "sweep.tolerances.motor_constant=0.01"
 # In this order, from an empty cache. The other checkout has none, so it runs each command once.
-CASES = {
+SMALL = {
     "the first quick study": QUICK,
-    "a quick study with a changed tolerance": (*QUICK, "sweep.tolerances.motor_constant=0.01"),
+    "a quick study with a changed tolerance": (*QUICK, CHANGED),
     "the first `study simulate`": ("simulate",),
     "`study simulate` with a changed gain": ("simulate", "observer.gains.filter_time=0.02"),
+}
+COMPARISON = {
+    "the first comparison of observers": COMPARE,
+    "the comparison with a changed tolerance": (*COMPARE, CHANGED),
 }
 
 
@@ -35,16 +43,21 @@ def seconds(checkout, arguments, cache):
 
 
 def main():
-    here, other = Path(__file__).resolve().parents[1], Path(sys.argv[1]).resolve()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("other", type=Path)
+    parser.add_argument("repeats", type=int, nargs="?", default=5)
+    parser.add_argument("--comparison", action="store_true", help="a quarter of an hour a repeat")
+    asked = parser.parse_args()
+    here, cases = Path(__file__).resolve().parents[1], COMPARISON if asked.comparison else SMALL
     ours, theirs = defaultdict(list), defaultdict(list)
-    for repeat in range(int("".join(sys.argv[2:]) or 5)):
+    for repeat in range(asked.repeats):
         with TemporaryDirectory() as cache:
-            for name, arguments in CASES.items():
+            for name, arguments in cases.items():
                 if len(theirs[arguments[0]]) == repeat:
-                    theirs[arguments[0]].append(seconds(other, arguments, "off"))
+                    theirs[arguments[0]].append(seconds(asked.other.resolve(), arguments, "off"))
                 ours[name].append(seconds(here, arguments, cache))
     print("| Command | Seconds | Other checkout | Ratio |\n|---|--:|--:|--:|")
-    for name, arguments in CASES.items():
+    for name, arguments in cases.items():
         now, before = median(ours[name]), median(theirs[arguments[0]])
         print(f"| {name} | {now:.1f} | {before:.1f} | {now / before:.2f} |")
 

@@ -15,13 +15,18 @@ import psutil
 
 LONG = ("scenario.duration=1000", "scenario.fault.onset=500")
 SHORT = ("scenario.duration=10", "scenario.fault.onset=4")
+REALISTIC = ("+experiment=realistic", "observer=tracking", "sweep.samples=128")
+NAMED = ("+experiment=isolation", "observer=tracking", "sweep.samples=128", "sweep.seeds=1")
+FORTY_CASES = [f"c{i}:{{leak:{1e-4 * (i + 20):.4f}}}" for i in range(40)]
 CASES = {
     "standard": (),
-    "unshared": ("sweep.samples=8192", "sweep.magnitudes=[0.003]", "sweep.seeds=1"),
-    "self_calibrating": ("observer=self_calibrating",),
-    "10x_duration": LONG,
     "10x_runs": ("sweep.samples=10240",),
-    "10x_runs_one_worker": ("sweep.samples=10240", "cluster.workers=1"),
+    "10x_duration": LONG,
+    "realistic": REALISTIC,
+    "realistic_10x_runs": (*REALISTIC, "sweep.samples=1280"),
+    "realistic_10x_duration": (*REALISTIC, "scenario.duration=1000"),
+    "4_cases": (*NAMED, f"sweep.cases={{{','.join(FORTY_CASES[:4])}}}"),
+    "40_cases": (*NAMED, f"sweep.cases={{{','.join(FORTY_CASES)}}}"),
     "100k_short": ("sweep.samples=12500", *SHORT),
     "1M_short": ("sweep.samples=125000", *SHORT),
 }

@@ -96,6 +96,7 @@ def _dispatch(command: str, arguments: list[str]) -> int:
         from study.cli.jobs import collect_jobs
         from study.cluster.machine import SHARING_THE_CARD
         from study.cluster.pool import keeping_workers
+        from study.commands.common.compiling import compiled_ahead
         from study.commands.common.preflight import preflight
 
     for name, value in SHARING_THE_CARD.items():
@@ -115,7 +116,7 @@ def _dispatch(command: str, arguments: list[str]) -> int:
         return _run_job(command, jobs[0])
     failed = []
     with keeping_workers():
-        for config in jobs:
+        for config in compiled_ahead(jobs) if command == "run" else jobs:
             _say(f"\n== {config.folder(command).name}")
             statuses.append(_run_one_of_several(command, config))
             failed += [config.folder(command).name] * (statuses[-1] in _FAILED)

@@ -28,7 +28,10 @@ _through_call = jax.jit(lambda value: value * 1.0)
 
 @lru_cache(maxsize=32)
 def compiled(function: Callable, *static: Hashable) -> Callable:
-    """`function` with its first arguments fixed, jitted in float64, and giving NumPy results."""
+    """`function` with its first arguments fixed, jitted in float64, and giving NumPy results.
+
+    Called with `run=False`, it is only compiled.
+    """
     own_flags = os.environ.get("XLA_FLAGS", "")
     options = {name: value for name, value in _OPTIONS.items() if name not in own_flags}
 
@@ -42,7 +45,7 @@ def compiled(function: Callable, *static: Hashable) -> Callable:
     attempts = [jax.jit(hinted, compiler_options=options), jax.jit(partial(function, *static))]
     kernels: dict[Hashable, Any] = {}
 
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: Any, run: bool = True) -> Any:
         with jax.enable_x64(True):
             leaves, tree = jax.tree.flatten(arguments)
             shape = tree, tuple(map(jax.typeof, leaves)), jax.config.values["jax_default_device"]
@@ -51,7 +54,7 @@ def compiled(function: Callable, *static: Hashable) -> Callable:
                     manner = (options, len(attempts), _described(arguments))
                     with process.busy("Compiling the loop, or loading it from the cache"):
                         kernels[shape] = _kernel(attempts[0], arguments, (function, static), manner)
-                results = kernels[shape](*arguments)
+                results = kernels[shape](*arguments) if run else None
                 with process.importing_meanwhile():
                     return jax.device_get(results)
             except jax.errors.JaxRuntimeError:
@@ -60,7 +63,7 @@ def compiled(function: Callable, *static: Hashable) -> Callable:
                     raise
                 del attempts[0]
                 kernels.clear()
-                return call(*arguments)
+                return call(*arguments, run=run)
 
     return call
 

@@ -54,6 +54,11 @@ def run_batch(
     return {name: np.moveaxis(metric, 2, 0) for name, metric in metrics.items()}, signals
 
 
+def compile_batch(layout: Layout, values: Values, batch: Batch, recording: Recording) -> None:
+    """What the first `run_batch` would do before it runs."""
+    compiled(_run_batch, layout, recording)(values, _typed(layout, batch), None, run=False)
+
+
 def run_alone(
     layout: Layout, values: Values, batch: Batch
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:

@@ -13,7 +13,8 @@ import xarray as xr
 
 from study import own_files, plugins, provenance
 from study.errors import InputError
-from study.simulation.batch import Batch, Recording, run_batch
+from study.numerics import kernel_cache
+from study.simulation.batch import Batch, Recording, compile_batch, run_batch
 from study.simulation.evidence import blind_runs
 from study.simulation.metrics import judge, requirements_of
 from study.simulation.setup import Layout, Setup, prepare
@@ -61,6 +62,16 @@ def compute(task: Task) -> Result:
     sent = list(map(Path, plugins.places_of(name for name, _ in task.job.sources)))
     files = (file for file in plugins.files_of(settings.parts.values()) if file not in sent)
     return Result(task.first, metrics, history, _backend(), (*own_files.digests(files).items(),))
+
+
+def compile_for(task: Task) -> None:
+    """Puts its kernel into the cache, where the other workers find it."""
+    if not kernel_cache.folder():
+        return
+    settings, setup = _open(task.job, tuple(task.draws), _state_of_files(task.job))
+    sweep, layout, (size_tiles, seed_tiles) = settings.sweep, setup.layout, _tiles(settings.sweep)
+    batch = _batch(sweep, task, plan.fault_sizes(sweep, layout)[size_tiles[0]], seed_tiles[0])
+    compile_batch(layout, setup.values, batch, _recording(layout))
 
 
 def _backend() -> str:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pytest
 from matplotlib.figure import Figure
-from support import COMMAND, SHORT_DRIVE, start
+from support import COMMAND, SHORT_DRIVE, start, swept
 
+import study
 from study.cluster import connection
 from study.commands.common.outcome import claim
 
@@ -142,6 +143,24 @@ def test_a_multirun_starts_one_cluster_and_a_lone_batch_none(cli, monkeypatch):
     assert (cli("run", *local, "out=lone")[0], len(started)) == (0, 0)
     assert cli("run", "-m", *local, "sweep.samples=128", "sweep.root_seed=1,2")[0] == 0
     assert len(started) == 1
+
+
+def test_workers_compile_the_next_jobs_ahead_and_the_numbers_stay(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("STUDY_CACHE", str(tmp_path / "cache"))
+    kernels, real = [], study.run
+
+    def counting(config):
+        kernels.append(set((tmp_path / "cache/kernels").iterdir()))
+        return real(config)
+
+    monkeypatch.setattr(study, "run", counting, raising=False)
+    sized = (*SHORT_DRIVE, "sweep.samples=128")
+    local = ("cluster=local", "cluster.workers=2")
+    assert cli("run", "-m", *sized, *local, "observer=paper,implicit", "out=both")[0] == 0
+    assert len(kernels[0]) >= 2
+    assert kernels[0] == set((tmp_path / "cache/kernels").iterdir())
+    alone = swept(*sized, "observer=implicit").fault_rmse
+    assert study.open_results("both/observer=implicit").fault_rmse.equals(alone)
 
 
 def test_the_verdict_comes_before_the_figures(cli, capsys, monkeypatch):

@@ -1,6 +1,8 @@
 """Kernels are kept between commands, and a wrong one is never used."""
 
 import os
+import sys
+import threading
 import time
 
 import jax
@@ -84,3 +86,17 @@ def test_tracing_is_spared_only_for_the_package_s_own_code_in_its_own_process(mo
     assert key(own, 1) != released
     monkeypatch.setattr(loading, "has_run_own_code", lambda: True)
     assert key(own, 1) is None
+
+
+def test_a_command_imports_what_it_will_need_while_it_compiles(kernels, tmp_path, monkeypatch):
+    (tmp_path / "needed_later.py").write_text("import threading\nBY = threading.current_thread()\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    process.will_need("needed_later")
+    as_a_new_command()
+    assert "needed_later" not in sys.modules  # a user's program is spared
+    monkeypatch.setattr(process, "is_ours", True)
+    process.will_need("no_such_module", "needed_later")
+    assert as_a_new_command(2 * ONES) == 20_000
+    while process._needed_later:  # however soon the compiler was done
+        as_a_new_command(2 * ONES)
+    assert sys.modules.pop("needed_later").BY is not threading.current_thread()

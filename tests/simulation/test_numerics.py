@@ -7,6 +7,7 @@ import pytest
 
 from study.numerics import compiler, noise
 from study.numerics.power import vector_power
+from study.numerics.vectors import sign_of
 
 
 @pytest.mark.parametrize("exponent", [2 / 7, 0.4, 0.05, 1.0, -0.7, 3.5])
@@ -20,6 +21,11 @@ def test_the_power_keeps_its_error_bound(exponent):
 def test_the_power_at_the_edges():
     found = compiler.compiled(vector_power)(np.array([1, 0, -1, np.inf, np.nan, 1e300]), 2.0)
     np.testing.assert_array_equal(found, [1, *[np.nan] * 5])
+
+
+def test_the_sign_is_that_of_numpy():
+    values = np.array([-np.inf, -3, -1e-300, 0, 1e-300, 2, np.inf, np.nan])
+    np.testing.assert_array_equal(compiler.compiled(sign_of)(values), np.sign(values))
 
 
 def test_the_power_has_the_right_derivatives():
