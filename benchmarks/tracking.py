@@ -16,7 +16,7 @@ def main():
     plan, work = unshared(BATCH_SAMPLES, *numba_tracking.OVERRIDES)
     contenders = {
         "fault-study": partial(compute, plan.task(0)),
-        "Numba": partial(numba_tracking.run, work),
+        "Numba": partial(numba_tracking.run, plan.setup, work),
     }
     print("| | ns a run-step | ratio | compile (s) |\n|---|--:|--:|--:|")
     ours = None
@@ -27,7 +27,7 @@ def main():
         print(f"| {name} | {cost:.1f} | {cost / ours:.2f} | {first - best:.1f} |", flush=True)
 
     plan, work = unshared(BATCH_SAMPLES, *numba_tracking.OVERRIDES, noise=0.0)
-    expected, totals = compute(plan.task(0)).metrics, numba_tracking.run(work)
+    expected, totals = compute(plan.task(0)).metrics, numba_tracking.run(plan.setup, work)
     found = totals.metrics() | {"fault_coverage": totals.gain / (STEPS - SCORED)}
     for metric in ("fault_rmse", "compressor_speed_rmse", "stack_current_rmse", "fault_coverage"):
         np.testing.assert_allclose(found[metric], expected[metric].ravel(), 1e-2, err_msg=metric)

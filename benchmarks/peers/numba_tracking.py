@@ -12,6 +12,7 @@ from numba import njit
 
 from peers import work as w
 from peers.numba_loop import rates, since
+from study.simulation.setup import Setup
 
 OVERRIDES = (
     "observer=tracking",
@@ -321,14 +322,14 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
     return total, squares, peak, converged, alarmed, covered, in_range, signal_squares, settled
 
 
-def run(work: w.Work) -> w.Totals:
+def run(setup: Setup, work: w.Work) -> w.Totals:
     """In place of a gain, the totals hold the number of steps within two deviations."""
-    plan = work.setup.layout.view.arrangement
+    plan = setup.layout.view.arrangement
     assert tuple(term.name for term in plan.terms[2:11]) == _PARAMETERS
     assert (plan.shaped, plan.block, STATES + len(plan.learnt)) == (SHAPED, BLOCK, SIZE)
     design = Design(
         tuple(work.nominal),
-        np.array([work.setup.values.nominal[name] for name in _PARAMETERS]),
+        np.array([setup.values.nominal[name] for name in _PARAMETERS]),
         np.array(plan.sizes),
         *map(plan.each, ("mean", "deviation", "walk", "variation")),
         np.array([axis[1:3] for axis in plan.axes]),

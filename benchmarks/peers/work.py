@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import study
-from study.simulation.setup import Setup
 from study.sweep.plan import Plan
 
 COEFFICIENTS = (
@@ -31,7 +30,6 @@ class Work(NamedTuple):
     start: np.ndarray
     current: np.ndarray  # (step,)
     load: np.ndarray
-    setup: Setup
 
 
 class Totals(NamedTuple):
@@ -82,5 +80,4 @@ def unshared(runs: int, *overrides: str, noise: float = 100.0) -> tuple[Plan, Wo
         noise,
         np.array(values.initial_state),
         *values.forcing.values[rows, :2].T.copy(),
-        plan.setup,
     )

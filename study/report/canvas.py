@@ -1,6 +1,7 @@
 """What all figures share: size, colours, and the way into a page. Nothing here uses pyplot."""
 
 import base64
+import gc
 import io
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -38,6 +39,7 @@ class _DrawnOnce(FigureCanvasAgg):
 
 
 def new_axes(x_label: str, y_label: str, size: tuple[float, float] = (5.2, 3.2)) -> Axes:
+    gc.collect(1)  # the last figure is a cycle, with megabytes of pixels that the collector ignores
     axes = _DrawnOnce(Figure(figsize=size, dpi=140, layout="constrained")).figure.subplots()
     width, height = size
     axes.set_xlabel(_literal(textwrap.fill(x_label, int(11 * width))))

@@ -200,5 +200,5 @@ def _over_time(entries: Sequence[Entry]) -> Section:
         sizes = entry.history["magnitude"].values
         middle = [sizes[len(sizes) // 2]]
         pictures += band_pictures(entry.results, entry.history, middle, f"{entry.label}, ")
-    text = "Percentiles over the first samples. Each figure has its own scale."
+    text = "Percentiles over the first units. Each figure has its own scale."
     return Section("The estimate over time", [text], pictures=pictures)

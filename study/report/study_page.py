@@ -217,7 +217,7 @@ def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:
         f"The evidence is {summary['samples']:,} units. The runs of one unit are not independent, "
         f"so each unit counts once, by its worst run. Intervals are exact, at {confidence}.",
         f"With {confidence} confidence, {coverage} of all units stay within each bound, whatever "
-        f"their distribution. A bound needs at least {needed} samples.",
+        f"their distribution. A bound needs at least {needed} units.",
     ]
     if summary["design"] != "random":
         text.append(
@@ -241,7 +241,7 @@ def _how_sure(summary: Summary, units: Mapping[str, Unit]) -> Section:
 
 
 def _over_time(results: xr.Dataset, history: xr.Dataset) -> Section:
-    text = f"Percentiles over the first {history.sizes['sample']} samples, with the first seed."
+    text = f"Percentiles over the first {history.sizes['sample']} units, with the first seed."
     pictures = band_pictures(results, history, figures.some_magnitudes(history))
     return Section("The estimate over time", [text], pictures=pictures)
 
@@ -253,7 +253,7 @@ def _causes(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) -> Se
     text = [
         "Each point is a unit's worst run, below zero if it estimates too low. A cross is one that "
         "diverged, and the lines are the limit. The ranking is a quick regression on these "
-        "samples; the sensitivity command gives Sobol indices."
+        "units; the sensitivity command gives Sobol indices."
     ]
     if ranking is None:
         text.append(f"There is no ranking: {NOT_ENOUGH}.")
@@ -287,7 +287,7 @@ def _set_up(results: xr.Dataset, units: Mapping[str, Unit]) -> Section:
     versions = ", ".join(map(" ".join, json.loads(results.attrs["versions"]).items()))
     backends = " and ".join(json.loads(results.attrs.get("backends", "[]")))
     text = [
-        f"All of this is simulated: {sweep.samples:,} samples × {cases}{len(sweep.magnitudes)} "
+        f"All of this is simulated: {sweep.samples:,} units × {cases}{len(sweep.magnitudes)} "
         f"magnitude(s) × {sweep.seeds} noise seed(s), by the {sweep.design} design from root seed "
         f"{sweep.root_seed}. It holds for real units as far as the model and these spreads do.",
         f"The truth is {truth or 'the model itself'}, under the controller {controller}.",
