@@ -17,16 +17,13 @@ if TYPE_CHECKING:
     import xarray as xr
 
 PAUSES = (0.01, 0.03, 0.1, 0.3, 0.5, 1.0, 1.0)  # seconds between tries at replacing a file
+USED_BY_XARRAY = ("dask.array", "pint")  # imported with its first dataset, to know their arrays
 
 
 def shipped(name: str) -> Path:
     """A folder that lies inside an installed package, and beside the package in a checkout."""
     package = Path(__file__).parent
     return package / name if (package / "conf/config.yaml").exists() else package.parent / name
-
-
-# It imports these with its first dataset, only to recognise their arrays.
-USED_BY_XARRAY = ("dask.array", "pint")
 
 
 @contextmanager

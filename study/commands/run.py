@@ -59,7 +59,7 @@ def report_study(
     command: str, config: Config, source: Path, folder: Path, more: dict[str, Any]
 ) -> Outcome:
     """The summary and the page of the study in `source`, written into `folder`."""
-    from study.report.study_page import study_page
+    from study.report.study_page import study_page  # late, as `run` loads it while XLA works
 
     results = open_results(source)
     summary = summarise_study(config, source, results) | more

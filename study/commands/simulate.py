@@ -73,7 +73,7 @@ def publish_trace(
     summary: dict[str, Any],
     notes: list[str],
 ) -> Outcome:
-    from study.report.trace_page import trace_page
+    from study.report.trace_page import trace_page  # late, as it is loaded while XLA works
 
     values = settings.plain(RunSettings)
     trace.attrs = {"title": "Simulated run", **provenance.stamp(values)}

@@ -1,6 +1,7 @@
 """The small matrices of `tracking`, against NumPy and SciPy."""
 
 from itertools import combinations
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.stats import multivariate_normal
 
 from study.observers.tracking.algebra import whitening
 from study.observers.tracking.jumps import weigh
+from study.observers.tracking.linear import carried
 
 
 @pytest.fixture(autouse=True)
@@ -21,6 +23,15 @@ def test_whitening_inverts_the_cholesky_factor():
     root = np.random.default_rng(0).normal(size=(4, 6))
     expected = np.linalg.inv(np.linalg.cholesky(root @ root.T))
     np.testing.assert_allclose(whitening(root @ root.T), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("shaped", [(), (1, 3)])
+def test_summing_the_shapes_first_gives_the_full_product(shaped):
+    random, design = np.random.default_rng(2), SimpleNamespace(terms=range(5), shaped=shaped)
+    by_terms, basis = random.normal(size=(5, 4)), random.normal(size=3)
+    by_learnt = np.vstack([by_terms, *(np.outer(basis, by_terms[index]) for index in shaped)])
+    rows = random.normal(size=(len(by_learnt), 6))
+    np.testing.assert_allclose(carried(design, by_learnt, basis, rows), by_learnt.T @ rows)
 
 
 @pytest.mark.parametrize("jump", [[0, 0, 0], [0, 1.5, 0], [2, 0, -3]])
