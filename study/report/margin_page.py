@@ -134,7 +134,7 @@ def _worst_unit(summary: Summary, units: dict[str, Unit]) -> Section:
         nominal = summary["quantities"][name]["nominal"]
         share = f"{100 * (value / nominal - 1):+.2f} %" if nominal else ""
         rows.append([capital(units[name].name), units[name].show(value), share])
-    text = "A local search of the tolerance box from the sweep's worst sample. Worse may exist."
+    text = "A local search of the tolerance box from the sweep's worst unit. Worse may exist."
     return Section("The worst unit", [text], [Table(["Quantity", "Value", "From nominal"], rows)])
 
 
