@@ -46,6 +46,17 @@ def timed(function, repeats):
     return seconds[0], min(seconds[1:] or seconds)
 
 
+def race(contenders):
+    """Each is a function, its number of runs, and how often to repeat it. Ours comes first."""
+    print(f"JAX {jax.__version__}\n\n| | ns a run-step | ratio | compile (s) |\n|---|--:|--:|--:|")
+    ours = None
+    for name, (function, runs, repeats) in contenders.items():
+        first, best = timed(function, repeats)
+        cost = 1e9 * best / runs / STEPS
+        ours = ours or cost
+        print(f"| {name} | {cost:.1f} | {cost / ours:.2f} | {first - best:.1f} |", flush=True)
+
+
 def main():
     peers = {name: PEERS[name] for name in sys.argv[1:] or PEERS}
     shared = Plan(study.configure())
@@ -61,13 +72,7 @@ def main():
         repeats = {"C": 7, "Numba": 3, "diffrax": 1, "NumPy": 0}[name]
         contenders[name] = partial(peer.run, unshared(runs)[1]), runs, repeats
 
-    print(f"JAX {jax.__version__}\n\n| | ns a run-step | ratio | compile (s) |\n|---|--:|--:|--:|")
-    ours = None
-    for name, (function, runs, repeats) in contenders.items():
-        first, best = timed(function, repeats)
-        cost = 1e9 * best / runs / STEPS
-        ours = ours or cost
-        print(f"| {name} | {cost:.1f} | {cost / ours:.2f} | {first - best:.1f} |", flush=True)
+    race(contenders)
 
     for name, (peer, _) in peers.items():
         # Only the C loop makes our own noise, so only it can be compared with the noise on.

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from kernel import timed  # isort: skip (it pins this process to one core first)
+from kernel import race  # isort: skip (it pins this process to one core first)
 
 import numpy as np
 from peers import numba_tracking
@@ -18,13 +18,7 @@ def main():
         "fault-study": partial(compute, plan.task(0)),
         "Numba": partial(numba_tracking.run, plan.setup, work),
     }
-    print("| | ns a run-step | ratio | compile (s) |\n|---|--:|--:|--:|")
-    ours = None
-    for name, function in contenders.items():
-        first, best = timed(function, 5)
-        cost = 1e9 * best / BATCH_SAMPLES / STEPS
-        ours = ours or cost
-        print(f"| {name} | {cost:.1f} | {cost / ours:.2f} | {first - best:.1f} |", flush=True)
+    race({name: (function, BATCH_SAMPLES, 5) for name, function in contenders.items()})
 
     plan, work = unshared(BATCH_SAMPLES, *numba_tracking.OVERRIDES, noise=0.0)
     expected, totals = compute(plan.task(0)).metrics, numba_tracking.run(plan.setup, work)
