@@ -9,16 +9,19 @@ QUICK := tests/logs tests/commands/test_outputs.py tests/sweep/test_sampling.py 
 	$(addprefix tests/simulation/test_,kernel_cache.py metrics.py numerics.py paper_result.py scenarios.py) \
 	$(addprefix tests/observers/test_,ekf_riccati.py implicit_step.py) tests/analysis/test_statistics.py
 
-.PHONY: study test test-quick lint bench
+.PHONY: study test test-slow test-quick lint bench
 
 study: $(VENV)/.installed
 	$(BIN)/study run $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup -m 'not slow' $(ARGS)
+
+test-slow: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest --numprocesses=2 --dist=loadgroup -m slow $(ARGS)
 
 test-quick: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest --numprocesses=2 $(QUICK) $(ARGS)
+	$(BIN)/python -m pytest --numprocesses=2 -m 'not slow' $(QUICK) $(ARGS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -64,7 +64,7 @@ def false_claims(samples: int, trials: int, noise: float) -> np.ndarray:
 
 
 def intervals_hold(
-    overrides: tuple[str, ...], trials: int, first_seed: int = 0
+    overrides: tuple[str, ...], trials: int, first_seed: int = 0, confidence: float = 0.95
 ) -> Iterator[dict[str, bool | None]]:
     """For each healthy log with new noise: whether each interval holds its true value.
 
@@ -79,9 +79,9 @@ def intervals_hold(
             {name: trace[f"{name}_reading"] for name in rig.sensors}
         )
         log.attrs = {"source": "simulated", "sample_time": rig.scenario.sample_time, "findings": []}
-        _, found = calibrate_logs(fitter, rig.calibration, [log])
+        _, found = calibrate_logs(fitter, rig.calibration, [log], confidence)
         yield {
-            name: fit["interval"][0] <= setup.knobs[name].value <= fit["interval"][1]
+            name: fit["interval"][0] <= setup.per_run[name].value <= fit["interval"][1]
             if not fit["interval_in_doubt"]
             else None
             for name, fit in found["parameters"].items()

@@ -17,8 +17,9 @@ from peers import c_loop, diffrax_loop, numba_loop, numpy_loop
 from peers.work import STEPS, unshared
 
 import study
+from study.cluster.settings import BATCH_SAMPLES
 from study.sweep.compute import compute
-from study.sweep.plan import BATCH_SAMPLES, Plan
+from study.sweep.plan import Plan
 
 # With the number of runs that each takes at once.
 PEERS = {

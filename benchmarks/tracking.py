@@ -8,8 +8,8 @@ import numpy as np
 from peers import numba_tracking
 from peers.work import SCORED, STEPS, unshared
 
+from study.cluster.settings import BATCH_SAMPLES
 from study.sweep.compute import compute
-from study.sweep.plan import BATCH_SAMPLES
 
 
 def main():

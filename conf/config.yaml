@@ -3,6 +3,7 @@ defaults:
   - _self_
   - plant: fuel_cell # brings its own scenario, sensors, tolerances, gains and limits
   - observer: paper
+  - detector: threshold
   - scenario: null
   - sensors: null
   - truth: null

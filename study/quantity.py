@@ -11,10 +11,14 @@ from study.errors import InputError
 
 @dataclass(frozen=True)
 class Quantity:
-    """A signal, a parameter, a gain or a metric. Values are always in `unit`, which is SI.
+    """A signal, a parameter, a gain or a metric.
 
-    `shown_as` is the unit for reports and the number of those in one `unit`. A value outside
-    `low` to `high` is physically impossible, and is refused in a config or a log.
+    Args:
+        unit: the SI unit, in which its values always are.
+        long_name: what reports call it.
+        shown_as: the unit for reports, and the number of those in one `unit`.
+        low: a value below this is impossible, and is refused in a config or a log.
+        high: likewise above.
     """
 
     unit: str

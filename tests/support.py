@@ -12,10 +12,10 @@ import pytest
 import xarray as xr
 
 import study
+from study.checks.config import check_run
 from study.cluster.pool import Pool
 from study.simulation.batch import Batch
 from study.simulation.cases import choose_case, sizes_in
-from study.simulation.checks import check_run
 from study.simulation.trace import trace_run
 from study.sweep.plan import Plan
 from study.sweep.runner import evaluate

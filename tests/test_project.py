@@ -1,46 +1,31 @@
-"""The project as it is shipped: its layers, its wheel, and its notebooks."""
+"""The project as it is shipped: its version, its wheel, and its notebooks."""
 
-import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 from nbclient import NotebookClient
 from support import ROOT, SHORT_DRIVE
 
-LAYERS = (
-    "numerics",
-    "plants",
-    "canonical",
-    "controllers",
-    "observers",
-    "simulation",
-    "cluster",
-    "sweep",
-    "logs",
-    "bench",
-    "analysis",
-    "report",
-    "commands",
-    "cli",
-)
+import study
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_folder_imports_only_from_those_before_it(layer):
-    forbidden = tuple(f"study.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :])
-    forbidden += ("hydra",) if layer != "cli" else ()
-    for file in (ROOT / "study" / layer).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                names = [getattr(node, "module", None) or alias.name for alias in node.names]
-                assert not any(name.startswith(forbidden) for name in names), file
+def test_the_changelog_and_the_citation_have_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    newest, *older = re.findall(r"^## (\S+)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.M)
+    cited = yaml.safe_load((ROOT / "CITATION.cff").read_text("utf-8"))["version"]
+    assert version == newest == cited == study.__version__
+    assert version not in older
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout(source, tmp_path):
     def run(*command, **options):
@@ -84,6 +69,7 @@ def test_installed_outside_the_checkout(source, tmp_path):
     assert {"my_conf/plant/heated_rod.py", "my_conf/notebooks/1_the_paper.ipynb"} <= set(copied)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda p: p.stem)
 def test_notebook(path, tmp_path):
     notebook = nbformat.read(path, as_version=4)

@@ -1,16 +1,18 @@
-"""Files that users made with the first release. Nothing in tests/data/released may ever change."""
+"""Files that users made with a release. Nothing in tests/data/released may ever change."""
 
 import json
-from importlib import import_module
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import DATA, SHORT_STACK, traced
+from support import DATA, SHORT_STACK, assert_same_numbers, traced
 
 import study
+from study.checks.config import check_run
 from study.cli.jobs import collect_jobs
-from study.moved import MOVED
-from study.simulation.checks import check_run
 
 FILES = DATA / "released"
 THEN = json.loads((FILES / "summaries.json").read_text())
@@ -60,9 +62,45 @@ def test_the_summaries_of_a_log_keep_their_keys():
         assert_has_keys(outcome.summary, command)
 
 
-@pytest.mark.parametrize("name", MOVED)
-def test_a_module_that_has_moved_is_found_under_its_old_name(name):
-    assert import_module(f"study.{name}") is import_module(f"study.{MOVED[name]}")
+def test_a_program_with_old_imports_gets_todays_objects():
+    program = """
+from study.bench.readers.text import read
+from study.commands.tracing import replay, simulate
+from study.compiler import compiled
+from study.simulation.checks import check_run
+from study.simulation.knobs import Knob
+from study.simulation.metrics import Status, judge
+from study.simulation.playback import run_observer
+import study.logs.readers.text, study.numerics.compiler, study.plugins, study.user_code.plugins
+
+assert (replay, simulate, run_observer) == (study.replay, study.simulate, study.run_observer)
+assert read is study.logs.readers.text.read and compiled is study.numerics.compiler.compiled
+assert study.plugins is study.user_code.plugins
+assert isinstance(check_run(study.configure())[2]["onset"], Knob)
+assert judge({"status": Status.OK, "error": 2.0}, {"error": 1.0}) == 0
+assert not hasattr(study.simulation.metrics, "no_such_name")
+"""
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_store_of_f76a06c_opens_reports_and_grows(cli, version):
+    """`grown` is what that commit gave for two samples more."""
+    shutil.unpack_archive(DATA / f"store_f76a06c_format_{version}.zip", "old")
+    then, old = json.loads(Path("old/expected.json").read_text()), study.open_results("old")
+    assert (old.attrs["format_version"], old.attrs["missing_runs"]) == (version, 0)
+    assert study.open_results("old", history=True).to_dataarray().notnull().all()
+    assert (
+        study.write_report(study.configure(results="old")).summary["pass_rate"] == then["pass_rate"]
+    )
+    assert cli("export", "results=old")[0] == 0
+
+    grown = study.run(study.configure(*then["overrides"], "sweep.samples=6", out="old"))
+    assert grown.summary["computed_runs"] == 2 * old["status"][0].size
+    assert_same_numbers(grown.data.isel(sample=slice(4)), old)
+    assert set(grown.data) == set(then["grown"])
+    for name, values in then["grown"].items():
+        np.testing.assert_allclose(grown.data[name], values, rtol=1e-9, err_msg=name)
 
 
 def test_a_subclass_of_the_stack_keeps_its_own_air_flow_and_an_observer_finds_every_parameter():

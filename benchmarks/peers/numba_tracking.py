@@ -185,9 +185,9 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
     slopes, crossed, outcome = np.zeros((6, SIZE)), np.zeros((6, SIZE)), np.zeros((6, 6))
     jacobian, old, new = np.zeros((STATES + TERMS, 4)), np.zeros((3, 4, 4)), np.zeros((3, 4, 4))
     gain, error, added = np.zeros((2, SIZE)), np.zeros(SIZE), np.zeros(SIZE)
-    by_old, unsure, steady, transient = np.zeros(6), np.zeros(4), np.zeros(4), np.ones(4)
+    by_old, transient, steady, transient = np.zeros(6), np.zeros(4), np.zeros(4), np.ones(4)
     error[LEAK], noise1, noise4 = USUAL, NOISE, NOISE
-    score = information = size = doubt = age = recent = deviation = 0.0
+    score = information = size = uncertainty = age = recent = deviation = 0.0
     anchor, basis, model = (0.0, 0.0), (0.0, 0.0, 0.0, 0.0), design.coefficients
 
     for k in range(w.STEPS):
@@ -224,7 +224,7 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
         if k % BLOCK < BLOCK - 1:
             continue
 
-        # The doubt of the block's outcome.
+        # The uncertainty of the block's outcome.
         ended, learning = (m1, m2, m3, m4), k // BLOCK >= 8
         for i in range(STATES + TERMS):
             at[i] = sums[i] / BLOCK if i < STATES else terms[i - STATES]
@@ -233,12 +233,12 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
         noise1 = max(noise1 + (min(sums[7] / (2 * BLOCK), 4 * noise1) - noise1) / 50, NOISE)
         noise4 = max(noise4 + (min(sums[8] / (2 * BLOCK), 4 * noise4) - noise4) / 50, NOISE)
         for i in range(STATES):
-            unsure[i] = transient[i] * (0.03**2 + BLOCK**-2.0) * (ended[i] - z[i]) ** 2
+            transient[i] = transient[i] * (0.03**2 + BLOCK**-2.0) * (ended[i] - z[i]) ** 2
 
         # Whitened innovations, and the test for a jump.
-        a = 1 / math.sqrt(outcome[0, 0] + noise1 / BLOCK + unsure[0])
+        a = 1 / math.sqrt(outcome[0, 0] + noise1 / BLOCK + transient[0])
         b = outcome[0, 1] * a
-        d = 1 / math.sqrt(outcome[1, 1] + noise4 / BLOCK + unsure[3] - b * b)
+        d = 1 / math.sqrt(outcome[1, 1] + noise4 / BLOCK + transient[3] - b * b)
         b *= -a * d
         miss1, miss4 = a * sums[5] / BLOCK, (b * sums[5] + d * sums[6]) / BLOCK
         old1, old4 = a * by_old[0], b * by_old[0] + d * by_old[1]
@@ -246,10 +246,10 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
             a * USUAL * slopes[0, LEAK],
             USUAL * (b * slopes[0, LEAK] + d * slopes[1, LEAK]),
         )
-        surprise = 15 + 20 * min(recent, 1.0)
+        glr_threshold = 15 + 20 * min(recent, 1.0)
         going = _evidence(score + old1 * miss1 + old4 * miss4, information + old1**2 + old4**2)
         fresh = _evidence(new1 * miss1 + new4 * miss4, new1**2 + new4**2)
-        found = learning and age == 0 and max(fresh, going) > surprise
+        found = learning and age == 0 and max(fresh, going) > glr_threshold
         used = 1.0 * (learning and not found)
         if age == 0 and (fresh > going or not learning):
             error[:], score, information, old1, old4 = 0.0, 0.0, 0.0, new1, new4
@@ -266,12 +266,12 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
             error[i] -= old1 * gain[0, i] + old4 * gain[1, i]
         score += old1 * (miss1 + old1 * size) + old4 * (miss4 + old4 * size)
         information += old1**2 + old4**2
-        odds = min(max(surprise - _evidence(score, information), -700.0), 700.0)
+        odds = min(max(glr_threshold - _evidence(score, information), -700.0), 700.0)
         chance, likeliest = 1 / (1 + math.exp(odds)), score / (1 + information)
         age = 0.0 if age >= 3 and chance < 0.5 else age + found + (age > 0) * used
         further, size = -size, chance * likeliest * (age > 0)
         further += size
-        doubt = (age > 0) * chance * ((1 - chance) * likeliest**2 + 1 / (1 + information))
+        uncertainty = (age > 0) * chance * ((1 - chance) * likeliest**2 + 1 / (1 + information))
 
         # The correction.
         speed_change, manifold_change = m3 - z[2], m4 - z[3]
@@ -286,7 +286,7 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
         travel, anchor = abs(moved[0] - anchor[0]) + abs(moved[1] - anchor[1]), moved
         recent = recent * FADING + travel
         for i in range(STATES):
-            added[i] = unsure[i] + steady[i] + (1e-9 * design.sizes[i]) ** 2
+            added[i] = transient[i] + steady[i] + (1e-9 * design.sizes[i]) ** 2
             added[i] += found * (USUAL * slopes[2 + i, LEAK]) ** 2
             gain[0, i], gain[1, i] = used * gain[0, i], used * gain[1, i]
             expected = gain[0, i] ** 2 + gain[1, i] ** 2
@@ -294,7 +294,7 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
                 seen = (gain[0, i] * miss1 + gain[1, i] * miss4) ** 2
                 step = 0.05 * (min(seen / (expected + TINY), 16.0) - 2)
                 steady[i] = max(steady[i] + 0.1 * step * expected, 0.0)
-                transient[i] *= 1 + step * unsure[i] / (unsure[i] + expected)
+                transient[i] *= 1 + step * transient[i] / (transient[i] + expected)
                 transient[i] = max(transient[i], 1.0)
             for j in range(SIZE):
                 P[i, j] = P[j, i] = outcome[2 + i, 2 + j] if j < STATES else crossed[2 + i, j]
@@ -310,12 +310,14 @@ def _run(c, design, bias1, bias4, noise, start, currents, loads, random):
             P[:STATES], P[:, :STATES] = 0.0, 0.0
             added[:STATES] += (0.03 * design.sizes) ** 2
         if age > 30:
-            P += doubt * np.outer(error, error)
-            error[:], score, information, size, doubt, age = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+            P += uncertainty * np.outer(error, error)
+            error[:], score, information, size, uncertainty, age = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
             error[LEAK] = USUAL
         for i in range(SIZE):
             P[i, i] += added[i]
-        variance = P[LEAK, LEAK] + doubt * error[LEAK] ** 2 + (design.size_error * z[LEAK]) ** 2
+        variance = (
+            P[LEAK, LEAK] + uncertainty * error[LEAK] ** 2 + (design.size_error * z[LEAK]) ** 2
+        )
         deviation, sums[:] = math.sqrt(max(variance, 0.0)), 0.0
         m1, m2, m3, m4, basis = z[0], z[1], z[2], z[3], _believe(z, point, terms)
         model = _coefficients(design, terms)
@@ -326,7 +328,7 @@ def run(setup: Setup, work: w.Work) -> w.Totals:
     """In place of a gain, the totals hold the number of steps within two deviations."""
     plan = setup.layout.view.arrangement
     assert tuple(term.name for term in plan.terms[2:11]) == _PARAMETERS
-    assert (plan.shaped, plan.block, STATES + len(plan.learnt)) == (SHAPED, BLOCK, SIZE)
+    assert (plan.shaped, plan.block, STATES + len(plan.augmented)) == (SHAPED, BLOCK, SIZE)
     design = Design(
         tuple(work.nominal),
         np.array([setup.values.nominal[name] for name in _PARAMETERS]),

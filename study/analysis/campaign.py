@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.runs import badness, finished, quantile
-from study.simulation.faults import HEALTHY, NONE
+from study.detectors.base import NONE
+from study.rig.faults import HEALTHY
 from study.sweep.results import settings_of
 
 Row = dict[str, Any]
@@ -19,20 +20,19 @@ _LIKE_SIZE = 0.25  # a study's fault stands for a log's if its size is this near
 def row_of(found: Mapping[str, Any], trace: xr.Dataset) -> Row:
     """One trial, from the findings of `validate`. What the log cannot tell is None."""
     faults, onset, diagnosis = found["true_faults"], found["onset"], found["diagnosis"]
-    named, metrics = diagnosis["fault"] if diagnosis else NONE, found["metrics"]
-    right = bool(faults and named in faults and diagnosis["time"] >= onset)
+    right, metrics = found["named_rightly"], found["metrics"]
     healthy_until = float(trace["time"][-1]) if onset is None else onset
-    watched = faults is not None and found["armed_from"] is not None
+    watched = found["false_alarms"] is not None
     fault = faults[0] if faults and len(faults) == 1 else None
     true = trace[fault].dropna("time").values if fault in trace else None
     return {
         **{key: found[key] for key in ("log", "verdict", "reasons", "diagnosis", "onset")},
         "case": None if faults is None else "+".join(faults) or HEALTHY,
-        "named_rightly": right if faults else None,
+        "named_rightly": right,
         "delay": diagnosis["time"] - onset if right else None,
         "size": None if true is None else float(true[np.abs(true).argmax()]),
         "rmse": metrics.get(f"{fault}_rmse"),
-        "false_alarms": sum(time < healthy_until for time in found["alarms"]) if watched else None,
+        "false_alarms": found["false_alarms"],
         "healthy_time": max(healthy_until - found["armed_from"], 0.0) * found["share_watched"]
         if watched
         else 0.0,
@@ -64,12 +64,12 @@ def healthy_stretches(rows: Sequence[Row]) -> dict[str, Any]:
     """Of the logs as they are: an injection would count its log's healthy time again."""
     hours = sum(row["healthy_time"] for row in rows) / 3600
     alarms = sum(row["false_alarms"] or 0 for row in rows)
-    rests = [row["resting_share"] for row in rows if row["resting_share"] is not None]
+    shares = [row["resting_share"] for row in rows if row["resting_share"] is not None]
     return {
         "healthy_hours": hours,
         "false_alarms": alarms,
         "false_alarms_per_hour": alarms / hours if hours else None,
-        "resting_share": float(np.mean(rests)) if rests else None,
+        "resting_share": float(np.mean(shares)) if shares else None,
     }
 
 
@@ -105,5 +105,5 @@ def _like_runs(results: xr.Dataset, fault: str, size: float) -> xr.Dataset | Non
         for case, own in sizes.items()
         for factor in results["magnitude"].values
     ]
-    miss, where = min(near, key=lambda pair: pair[0], default=(np.inf, {}))
-    return results.sel(where) if miss <= _LIKE_SIZE and results.sizes["sample"] else None
+    distance, where = min(near, key=lambda pair: pair[0], default=(np.inf, {}))
+    return results.sel(where) if distance <= _LIKE_SIZE and results.sizes["sample"] else None

@@ -23,8 +23,14 @@ _COMPARED = ("fault_rmse", "fault_convergence_time")
 def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> dict[str, Any]:
     """`other` less `base`, on the runs that both have. Each sample counts once, by its worst run.
 
-    Studies are paired if they ran the same units with the same noise. If not, there is a reason
-    in place of the differences. `left_out` has the cases, magnitudes and seeds of one alone.
+    Args:
+        base: the results of one study, from `open_results`.
+        other: those of another.
+        confidence: how sure the interval is, between 0 and 1.
+
+    Returns:
+        The differences, if the studies are `paired`: they ran the same units with the same noise.
+        If not, a `reason`. `left_out` has the cases, magnitudes and seeds of one alone.
     """
     first, second = settings_of(base), settings_of(other)
     if (first.sweep.cases is None) != (second.sweep.cases is None):
@@ -32,7 +38,7 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
     whole = base, other
     base, other = xr.align(finished(base), finished(other), join="inner")
     both = set(drawn_in(base)) & set(drawn_in(other))
-    shared = [name for name in both if not name.startswith("observer_")]
+    shared = [name for name in both if not name.startswith(("observer_", "detector_"))]
     reasons = {
         "their plants differ": first.plant.name != second.plant.name,
         "their root seeds differ": first.sweep.root_seed != second.sweep.root_seed,

@@ -27,7 +27,16 @@ class Bound(NamedTuple):
 
 
 def binomial_interval(hits: int, samples: int, confidence: float = 0.95) -> Rate:
-    """A rate with its two-sided Clopper–Pearson interval, which covers at least as claimed."""
+    """A rate with its two-sided Clopper–Pearson interval, which covers at least as claimed.
+
+    Args:
+        hits: how many of the samples have the event.
+        samples: how many independent ones there are.
+        confidence: how sure the interval is, between 0 and 1.
+
+    Returns:
+        `rate`, `low` and `high`, with the two counts. Without samples the three are NaN.
+    """
     if samples == 0:
         return Rate(math.nan, math.nan, math.nan, 0, 0)
     low, high = stats.binomtest(hits, samples).proportion_ci(confidence, method="exact")
@@ -40,14 +49,31 @@ def lower_bound(hits: float, samples: int, confidence: float = 0.95) -> float:
 
 
 def samples_needed(coverage: float = 0.95, confidence: float = 0.95) -> int:
-    """The fewest samples whose largest lies above `coverage` of all units (Wilks)."""
+    """The fewest samples whose largest lies above `coverage` of all units (Wilks).
+
+    Args:
+        coverage: the share of all units that the bound is to hold for.
+        confidence: how sure it is to do so.
+
+    Returns:
+        That number; 59 for the defaults.
+    """
     if not (0 < coverage < 1 and 0 < confidence < 1):
         raise InputError("coverage and confidence must lie between 0 and 1")
     return math.ceil(math.log1p(-confidence) / math.log(coverage) - 1e-9)
 
 
 def tolerance_bound(values: ArrayLike, coverage: float = 0.95, confidence: float = 0.95) -> Bound:
-    """A value that `coverage` of all units stay at or below. NaN counts as the worst value."""
+    """A value that `coverage` of all units stay at or below. NaN counts as the worst value.
+
+    Args:
+        values: one for each independent sample.
+        coverage: the share of all units that the bound is to hold for.
+        confidence: how sure it is to do so.
+
+    Returns:
+        Its `value`, or NaN and a `note` that says why there is none; and `samples_needed`.
+    """
     ordered, needed = np.sort(np.ravel(values)), samples_needed(coverage, confidence)
     if len(ordered) < needed:
         return Bound(math.nan, NOT_ENOUGH, needed)

@@ -9,8 +9,8 @@ import numpy as np
 from study.analysis.margins import PRECISION, Evaluate, boundary
 from study.analysis.runs import detections, false_alarms
 from study.analysis.settings import MarginSettings
-from study.simulation.faults import ALARM_THRESHOLD
-from study.simulation.metrics import Status
+from study.metrics.names import Status
+from study.rig.faults import ALARM_THRESHOLD
 from study.sweep.plan import Plan
 from study.sweep.settings import StudySettings
 

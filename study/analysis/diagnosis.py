@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.runs import badness, detections, quantile, with_a_fault
-from study.simulation.faults import UNCLEAR
+from study.detectors.base import UNCLEAR
 from study.simulation.setup import Setup
 
 
@@ -20,7 +20,7 @@ def diagnosis_of(setup: Setup, trace: xr.Dataset) -> dict[str, Any] | None:
         return {"fault": UNCLEAR, "time": float(unclear[0])} if unclear.size else None
     entry = faults.entries[int(said[named[0]]) - 1]
     estimates = trace[f"{entry.name}_estimate"].values[named[0] :]
-    high = estimates[abs(estimates) > setup.knobs[entry.threshold].value / 2]
+    high = estimates[abs(estimates) > setup.per_run[entry.threshold].value / 2]
     return {
         "fault": entry.name,
         "time": float(trace["time"][named[0]]),

@@ -10,8 +10,8 @@ import xarray as xr
 from study.analysis.confidence import lower_bound
 from study.analysis.runs import per_sample, scores
 from study.analysis.settings import MarginSettings
+from study.checks.step_size import is_coarse
 from study.errors import InputError
-from study.simulation.step_size import is_coarse
 from study.sweep.plan import Plan
 from study.sweep.sampling import box_of
 from study.sweep.settings import StudySettings
@@ -101,7 +101,7 @@ def _widest_possible(settings: StudySettings, most: float) -> tuple[float, str |
     def possible(scale: float) -> bool:
         ends = scaled(settings, scale).changed({"sweep.samples": 2})
         try:
-            plan = Plan(ends, box_of(ends.sweep, usual.setup.knobs, 2))
+            plan = Plan(ends, box_of(ends.sweep, usual.setup.per_run, 2))
         except InputError as error:
             obstacles.append(str(error))
             return False
@@ -138,7 +138,7 @@ def worst_unit(plan: Plan, metric: str, evaluate: Evaluate) -> tuple[StudySettin
         settings = same_noise.changed({"sweep.samples": len(points)})
         return score(Plan(settings, dict(zip(names, points.T, strict=True))))
 
-    levels = box_of(plan.sweep, plan.setup.knobs, _LEVELS)
+    levels = box_of(plan.sweep, plan.setup.per_run, _LEVELS)
     point, worst = np.array([plan.draws[name][start] for name in names]), sampled[start]
     for _ in range(_ROUNDS if names else 0):
         moves = np.tile(point, (len(names), _LEVELS, 1))

@@ -17,8 +17,14 @@ def rank_causes(results: xr.Dataset) -> dict[str, float] | None:
 
     The ranks of each sample's RMS error, and of its signed mean error, are regressed on each
     quantity and its square. A share is the variance lost without that quantity, less what chance
-    would explain, in whichever fit it is larger. None means that there are not enough samples.
+    would explain, in whichever fit it is larger.
     Correlated quantities stand in for one another, so each gets the share of their whole group.
+
+    Args:
+        results: from `open_results`.
+
+    Returns:
+        The shares by name; None if there are not enough samples.
     """
     results = finished(results).isel(sample=slice(_MOST_SAMPLES))
     names, count = drawn_in(results), results.sizes["sample"]

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from study.errors import unknown_name
-from study.simulation.faults import HEALTHY
-from study.simulation.metrics import Status
+from study.metrics.names import NEED_A_FAULT, Status
+from study.rig.faults import HEALTHY
 from study.sweep.integrity import by_sample
-from study.sweep.layout import NEED_A_FAULT, RUN_DIMENSIONS
+from study.sweep.layout import RUN_DIMENSIONS
 
 
 def within_a_sample(results: xr.Dataset | xr.DataArray) -> list[str]:

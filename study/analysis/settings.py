@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, PositiveFloat, PositiveInt
 
-from study.settings import OneOrSeveral, Probability, Settings, Share
+from study.support.settings import OneOrSeveral, Probability, Settings, Share
 
 
 class StatisticsSettings(Settings):

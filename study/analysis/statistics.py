@@ -22,13 +22,15 @@ from study.analysis.runs import (
 )
 from study.analysis.settings import StatisticsSettings
 from study.analysis.verdict import judge_study
+from study.checks.warnings import SetupWarning
+from study.metrics.names import Status
+from study.metrics.passing import judge
+from study.metrics.watch import kinds_of
 from study.observers import OBSERVERS
-from study.simulation.caveats import Caveat
-from study.simulation.metrics import Status, judge, requirements_of
-from study.simulation.watch import kinds_of
+from study.simulation.settings import requirements_of
+from study.support.words import percent
 from study.sweep.layout import RUN_DIMENSIONS
-from study.sweep.results import caveats_of, settings_of, step_check_of
-from study.words import percent
+from study.sweep.results import settings_of, step_check_of, warnings_of
 
 KEY_METRICS = ("fault_rmse", "fault_peak_error", "fault_convergence_time", "detection_delay")
 _WORST_RUNS = 10
@@ -40,7 +42,13 @@ def summarise(
 ) -> dict[str, Any]:
     """Rates over runs, and intervals and bounds over samples, of the runs that are finished.
 
-    `wanted` is the pass rate that the verdict asks for; without it, every run must pass.
+    Args:
+        results: from `open_results`.
+        levels: the coverage and the confidence, as a config's `statistics` has them.
+        wanted: the pass rate that the verdict asks for; without it, every run must pass.
+
+    Returns:
+        What a study's summary.json holds; see docs/results.md.
     """
     levels = levels or StatisticsSettings()
     settings, done = settings_of(results), finished(results)
@@ -86,16 +94,16 @@ def summarise(
             for case in done["case"].values.tolist()
         ]
         summary |= isolation(done)
-    caveats = caveats_of(results) + [
-        Caveat(f"In {percent(count / summary['runs'])} of the runs, {flags[name]}.")
+    warnings = warnings_of(results) + [
+        SetupWarning(f"In {percent(count / summary['runs'])} of the runs, {flags[name]}.")
         for name, count in summary["flags"].items()
         if count
     ]
-    caveats += [
-        Caveat(f"{' and '.join(group)} are correlated, so they are ranked as one cause.")
+    warnings += [
+        SetupWarning(f"{' and '.join(group)} are correlated, so they are ranked as one cause.")
         for group in correlated(settings.sweep)
     ]
-    return judge_study(settings, summary, caveats, wanted)._asdict() | summary
+    return judge_study(settings, summary, warnings, wanted)._asdict() | summary
 
 
 def _flags(results: xr.Dataset, observer: str) -> dict[str, str]:
@@ -128,10 +136,17 @@ def describe_run(run: xr.Dataset, *more_metrics: str) -> dict[str, Any]:
 
 def percentile_bands(
     history: xr.Dataset, percentiles: tuple[int, ...] = (5, 25, 50, 75, 95)
-) -> Any:
-    """Of each fault estimate over the samples, along (percentile, [case,] magnitude, time).
+) -> xr.Dataset | None:
+    """Percentiles of each fault estimate over the samples.
 
     A diverged estimate counts as infinite, on the far side of whichever percentile is asked for.
+
+    Args:
+        history: from `open_results(…, history=True)`.
+        percentiles: each from 0 to 100.
+
+    Returns:
+        A dataset along (percentile, [case,] magnitude, time); None if no sample has been run.
     """
     first = history.isel(time=0).to_dataarray().notnull()
     started = first.any(("variable", *within_a_sample(first)))

@@ -10,8 +10,8 @@ from scipy.stats import qmc
 from study.analysis.margins import Evaluate
 from study.analysis.runs import per_sample, scores
 from study.analysis.settings import TuneSettings
+from study.checks.gain_scales import foreign_gains
 from study.errors import InputError, unknown_name
-from study.simulation.scales import foreign_gains
 from study.sweep.plan import Plan, with_sweep_noise
 from study.sweep.settings import StudySettings
 
@@ -25,9 +25,9 @@ def gain_bounds(plan: Plan, wanted: TuneSettings) -> dict[str, tuple[float, floa
     It lies around the gain's value, or for one of the stack's, around what this plant suggests.
     """
     tunable = {
-        name: plan.setup.knobs[f"observer_{name}"]
+        name: plan.setup.per_run[f"observer_{name}"]
         for name in plan.settings.observer.gains
-        if f"observer_{name}" in plan.setup.knobs
+        if f"observer_{name}" in plan.setup.per_run
     }
     bounds, suggested = {}, _suggested(plan)
     for name in dict.fromkeys([*wanted.gains, *wanted.bounds]) or suggested:
@@ -59,7 +59,7 @@ def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate
     """
     units = Plan(settings.changed({"sweep.samples": min(wanted.samples, settings.sweep.samples)}))
     bounds, count = gain_bounds(units, wanted), units.sweep.samples
-    start = {name: units.setup.knobs[f"observer_{name}"].value for name in bounds}
+    start = {name: units.setup.per_run[f"observer_{name}"].value for name in bounds}
 
     def try_gains(gains: dict[str, np.ndarray]) -> xr.Dataset:
         candidates = len(next(iter(gains.values())))

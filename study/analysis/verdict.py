@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-from study.simulation.caveats import Caveat
-from study.simulation.metrics import EVENTS, Status, requirements_of
-from study.simulation.settings import RunSettings
+from study.checks.warnings import SetupWarning
+from study.metrics.names import EVENTS, Status
+from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout
-from study.words import Unit, capital, level, percent, short_name
+from study.support.words import Unit, capital, level, percent, short_name
 
 Summary: TypeAlias = Mapping[str, Any]
 
@@ -40,7 +40,7 @@ def judge_run(
     layout: Layout,
     metrics: Mapping[str, float],
     evidence: Evidence,
-    caveats: Sequence[Caveat],
+    warnings: Sequence[SetupWarning],
 ) -> Verdict:
     """Of one run or one log. A metric that is not in `metrics` could not be checked."""
     limits, failures = requirements_of(settings, layout.metrics), []
@@ -58,26 +58,26 @@ def judge_run(
         failures.insert(0, "the run left the model's range")
 
     untold = ", ".join(name for name in limits if name not in metrics)
-    doubts = [f"it cannot tell {untold}"] * bool(untold) + [_BLIND] * evidence.blind
-    doubts += ["no requirement is set"] * (not limits and not evidence.must_detect)
+    unproven = [f"it cannot tell {untold}"] * bool(untold) + [_BLIND] * evidence.blind
+    unproven += ["no requirement is set"] * (not limits and not evidence.must_detect)
     if 0 < evidence.share_watched < _LEAST_WATCHED:
-        doubts.append(f"its gaps leave only {percent(evidence.share_watched)} of it to check")
+        unproven.append(f"its gaps leave only {percent(evidence.share_watched)} of it to check")
     flags = layout.observer.advice.flags.items()
-    raised = [Caveat(f"{capital(text)}.") for name, text in flags if metrics.get(name) == 1]
+    raised = [SetupWarning(f"{capital(text)}.") for name, text in flags if metrics.get(name) == 1]
     basis = [_equations(settings)] if evidence.simulated else []
     if evidence.faulty is False:
         basis.append("There is no fault, so this shows only whether the observer stays quiet.")
-    return _decide(failures, doubts, [*caveats, *raised], basis, evidence.step_check)
+    return _decide(failures, unproven, [*warnings, *raised], basis, evidence.step_check)
 
 
-def judge_campaign(trials: Sequence[Summary], caveats: Sequence[Caveat]) -> Verdict:
+def judge_campaign(trials: Sequence[Summary], warnings: Sequence[SetupWarning]) -> Verdict:
     """Each trial must pass."""
     counts = Counter(trial["verdict"] for trial in trials)
-    failures, doubts = (
+    failures, unproven = (
         [f"{counts[verdict]} of {len(trials)} trials {words}"] * bool(counts[verdict])
         for verdict, words in (("fail", "fail"), ("not_checked", "could not be checked"))
     )
-    return _decide(failures, doubts, caveats, [])
+    return _decide(failures, unproven, warnings, [])
 
 
 def missed(metrics: Mapping[str, float], faulty: bool | None) -> bool:
@@ -86,55 +86,57 @@ def missed(metrics: Mapping[str, float], faulty: bool | None) -> bool:
 
 
 def judge_study(
-    settings: RunSettings, summary: Summary, caveats: Sequence[Caveat], wanted: float | None
+    settings: RunSettings, summary: Summary, warnings: Sequence[SetupWarning], wanted: float | None
 ) -> Verdict:
     """`wanted` is the share of runs that must pass; without it, all must."""
     basis = [_equations(settings)]
     if summary["missing_runs"]:
         missing = f"{summary['missing_runs']:,} of {summary['planned_runs']:,} runs are missing"
-        return _decide([], [missing], caveats, basis)
+        return _decide([], [missing], warnings, basis)
     if summary["by_sample"]["detection"] is None:
         basis.insert(0, "No run has a fault, so this shows only whether the observer stays quiet.")
     else:
         often = percent(summary["detection_rate"])
         basis.insert(0, f"The fault is detected in {often} of the runs that have one.")
     share, unchecked = 1 if wanted is None else wanted, summary["unchecked_runs"]
-    failures, doubts = [], ["no requirement is set"] * (not summary["requirements"])
+    failures, unproven = [], ["no requirement is set"] * (not summary["requirements"])
     if (summary["passed_runs"] + unchecked) / summary["runs"] < share:
         needed = "all" if wanted is None else level(wanted)
         failures.append(f"{percent(summary['pass_rate'])} of the runs pass, where {needed} must")
     if unchecked:
         blind = f"in {unchecked:,} runs {_BLIND}"
-        doubts.append(blind)
+        unproven.append(blind)
         basis.append(f"{capital(blind)}: the fault is small or absent wherever errors count.")
-    return _decide(failures, doubts, caveats, basis, summary["step_check"])
+    return _decide(failures, unproven, warnings, basis, summary["step_check"])
 
 
 def judge_margin(
-    scale: Summary, enough_samples: bool, blind: bool, caveats: Sequence[Caveat]
+    scale: Summary, enough_samples: bool, blind: bool, warnings: Sequence[SetupWarning]
 ) -> Verdict:
     """A pass says that the tolerances as they are set reach the wanted pass rate."""
     if not enough_samples:
-        return _decide([], ["not enough samples"], caveats, [])
+        return _decide([], ["not enough samples"], warnings, [])
     if blind:
-        return _decide([], [f"in some runs {_BLIND}, so they count as failed"], caveats, [])
+        return _decide([], [f"in some runs {_BLIND}, so they count as failed"], warnings, [])
     searched = scale["searched_scale"]
     failures = ["the tolerances that are set are too wide"] * (searched is None or searched < 1)
     shown = scale["scale"] is not None and scale["scale"] >= 1
     return _decide(
         failures,
         ["fresh units do not confirm the tolerances that are set"] * (not shown),
-        caveats,
+        warnings,
         [],
     )
 
 
-def judge_tuning(difference: Summary, confidence: float, caveats: Sequence[Caveat]) -> Verdict:
+def judge_tuning(
+    difference: Summary, confidence: float, warnings: Sequence[SetupWarning]
+) -> Verdict:
     """A pass says that more units pass with the tuned gains, by McNemar's test."""
     if difference["p_value"] > 1 - confidence:
-        return _decide([], ["no difference shown"], caveats, [])
+        return _decide([], ["no difference shown"], warnings, [])
     worse = difference["samples_gained"] < difference["samples_lost"]
-    return _decide(["fewer units pass"] * worse, [], caveats, [])
+    return _decide(["fewer units pass"] * worse, [], warnings, [])
 
 
 def is_certified(conditions: Mapping[str, Any]) -> bool:
@@ -151,19 +153,19 @@ def _equations(settings: RunSettings) -> str:
 
 def _decide(
     failures: list[str],
-    doubts: list[str],
-    caveats: Sequence[Caveat],
+    unproven: list[str],
+    warnings: Sequence[SetupWarning],
     basis: list[str],
     step_check: Summary | None = None,
 ) -> Verdict:
-    warnings = [caveat.text for caveat in caveats]
+    texts = [warning.text for warning in warnings]
     if step_check:
         changed, runs = step_check["changed"], step_check["runs"]
         finding = f"a finer integration step decides {changed:,} of {runs:,} run(s) otherwise"
         if changed and (changed > _CHANGED_SHARE * runs or changed >= step_check["failed"]):
-            return Verdict("not_checked", [finding], warnings, basis)
+            return Verdict("not_checked", [finding], texts, basis)
         basis = [*basis, f"{capital(finding)}."]
     if failures:
-        return Verdict("fail", failures, warnings, basis)
-    doubts = doubts + [caveat.voids for caveat in caveats if caveat.voids]
-    return Verdict("not_checked" if doubts else "pass", doubts, warnings, basis)
+        return Verdict("fail", failures, texts, basis)
+    unproven = unproven + [warning.voids for warning in warnings if warning.voids]
+    return Verdict("not_checked" if unproven else "pass", unproven, texts, basis)

@@ -9,7 +9,6 @@ from scipy.optimize import least_squares
 from scipy.special import stdtrit
 
 from study.bench.fit import PRIOR, Fit
-from study.bench.fit import Unknown as Unknown
 from study.bench.identifiability import BLOCKS, LOOSE, covariance, is_linear, loose_combinations
 from study.bench.proposal import propose_sweep, stretches_of, varied_parameters
 from study.bench.record import Record, take_record

@@ -1,7 +1,7 @@
 """The signals that a log may hold for a set-up."""
 
 from study.quantity import Quantity
-from study.simulation.faults import fault_table
+from study.rig.faults import fault_table
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, plants_of
 

@@ -1,7 +1,6 @@
 """A model's errors on some logs, and their slopes by whatever is fitted."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -12,6 +11,7 @@ from study.bench.record import Record
 from study.bench.simulation import (
     Restarts,
     follow_inputs,
+    follow_log,
     model_parameters,
     responses,
 )
@@ -29,9 +29,12 @@ class Unknown(NamedTuple):
     scale: Any
     keeps_sign: Any
 
-    def at(self, x: Any) -> Any:
-        xp = jnp if isinstance(x, jax.Array) else np
-        return xp.where(self.keeps_sign, self.start * xp.exp(x), self.start + self.scale * x)
+    def at(self, x: np.ndarray) -> np.ndarray:
+        with np.errstate(over="ignore"):
+            return np.where(self.keeps_sign, self.start * np.exp(x), self.start + self.scale * x)
+
+    def slope(self, x: np.ndarray) -> np.ndarray:
+        return np.where(self.keeps_sign, self.at(x), self.scale)
 
 
 class Fit:
@@ -66,11 +69,20 @@ class Fit:
         self.unknowns = Unknown(*map(np.array, zip(*rows, strict=True)))
 
     def predict(self, x: np.ndarray, derivative: bool = False) -> list[np.ndarray]:
-        found = []
-        for index, (record, restarts) in enumerate(zip(self.records, self.restarts, strict=True)):
-            layout = record.setup.layout
-            function = compiled(_derive if derivative else _follow, layout, self.names, index)
-            found.append(function(self.unknowns, self.nominal, record.signals, restarts, x))
+        """For each log, along (sensor, time); or their slopes, along those and the unknowns."""
+        values, count, found = self.unknowns.at(x), sum(map(len, self.names)), []
+        shared, states = (self.nominal, values[:count]), np.arange(count, len(x))
+        owns = states.reshape(len(self.records), -1)
+        for record, restarts, own in zip(self.records, self.restarts, owns, strict=True):
+            kernel = compiled(_derive if derivative else _predict, record.setup.layout, self.names)
+            slopes = np.eye(len(own), count + len(own), count)
+            start = (values[own], slopes) if derivative else values[own]
+            rows = follow_log(kernel, shared, start, record.signals, restarts).swapaxes(0, 1)
+            if derivative:
+                rows, part = np.zeros((*rows.shape[:2], len(x))), rows
+                rows[..., np.r_[:count, own]] = part
+                rows *= self.unknowns.slope(x)
+            found.append(rows)
         return found
 
     def weigh(self, x: np.ndarray) -> None:
@@ -89,34 +101,36 @@ class Fit:
         return np.vstack([*(s.reshape(-1, len(x)) for s in slopes), np.eye(len(x)) / PRIOR])
 
 
-def _predict(
+def _follow(
     layout: Layout,
     names: tuple[tuple[str, ...], tuple[str, ...]],
-    log_index: int,
-    unknowns: Unknown,
-    nominal: Mapping[str, Any],
+    shared: tuple,
+    state: jax.Array,
     signals: Mapping[str, Any],
     restarts: Restarts | None,
-    x: jax.Array,
-) -> jax.Array:
-    values = iter(unknowns.at(x))
+) -> tuple[jax.Array, jax.Array]:
+    """The last state, and a row of the sensors' readings for each sample."""
+    nominal, values = shared[0], iter(shared[1])
     parameters, biases = ({name: next(values) for name in group} for group in names)
-    size = len(layout.plant.states)
-    initial = tuple(values)[log_index * size : (log_index + 1) * size]
     offsets = [biases.get(name, 0.0) for name in responses(layout, signals)]
     unbiased = {**signals, **{name: signals[name] - bias for name, bias in biases.items()}}
-    true = follow_inputs(
-        layout, layout.plant, {**nominal, **parameters}, initial, unbiased, restarts
+    end, true = follow_inputs(
+        layout, layout.plant, {**nominal, **parameters}, tuple(state), unbiased, restarts
     )
-    return jnp.array(true) + jnp.array(offsets)[:, None]
+    return jnp.array(end), jnp.array(true).T + jnp.array(offsets)[None]
 
 
-def _follow(*arguments: Any) -> jax.Array:
-    *fixed, x = arguments
-    return as_one_kernel(partial(_predict, *fixed), x)
+def _predict(layout: Layout, names: tuple, shared: tuple, state: jax.Array, *log: Any) -> tuple:
+    return as_one_kernel(lambda start: _follow(layout, names, shared, start, *log), state)
 
 
-def _derive(*arguments: Any) -> jax.Array:
-    *fixed, x = arguments
-    slopes = jax.jacfwd(lambda at: _predict(*fixed, at))  # type: ignore[call-arg]
-    return as_one_kernel(slopes, x)
+def _derive(layout: Layout, names: tuple, shared: tuple, carried: tuple, *log: Any) -> tuple:
+    """With the state goes its slope by each fitted value, and by each entry of the first state."""
+    (nominal, values), (state, slopes) = shared, carried
+
+    def follow(values: jax.Array, state: jax.Array) -> tuple:
+        return _follow(layout, names, (nominal, values), state, *log)
+
+    along = jax.vmap(lambda *by: jax.jvp(follow, (values, state), by), -1, (None, -1))
+    (end, _), (slopes, found) = as_one_kernel(along, jnp.eye(len(values), slopes.shape[1]), slopes)
+    return (end, slopes), found

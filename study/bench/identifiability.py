@@ -57,8 +57,10 @@ def _jackknife(whitened: np.ndarray, residuals: np.ndarray, times: np.ndarray) -
 def is_linear(residuals: Callable[[np.ndarray], np.ndarray], fit: Any, move: np.ndarray) -> bool:
     """Whether SciPy's `fit` predicts the residuals a `move` either way, as an interval assumes."""
     expected = fit.jac @ move
-    misses = (residuals(fit.x + sign * move) - fit.fun - sign * expected for sign in (1, -1))
-    return all(miss @ miss < _NONLINEAR_SHARE * expected @ expected for miss in misses)
+    departures = (residuals(fit.x + sign * move) - fit.fun - sign * expected for sign in (1, -1))
+    return all(
+        departure @ departure < _NONLINEAR_SHARE * expected @ expected for departure in departures
+    )
 
 
 def loose_combinations(spread: np.ndarray, names: Sequence[str]) -> list[dict[str, float]]:

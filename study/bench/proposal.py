@@ -53,7 +53,7 @@ def propose_sweep(
     errors = (np.hstack(fit.logged) - np.hstack(fit.predict(x)))[:, counted]
     slopes = np.hstack(fit.predict(x, derivative=True))[:, counted][..., columns]
     values = fit.unknowns.at(x)[columns]
-    per_x = np.where(fit.unknowns.keeps_sign[columns], values, fit.unknowns.scale[columns])
+    per_x = fit.unknowns.slope(x)[columns]
     floor = (_LEAST_ERROR * (abs(np.hstack(fit.logged)).max(axis=1) + 1e-30)) ** 2
     amounts = _DEVIATIONS * abs(per_x) * _spread(errors, slopes, stretches, floor)
     spreads: dict[str, dict[str, float]] = {"tolerances": {}, "offsets": {}}
@@ -91,9 +91,9 @@ def _spread(
     for _ in range(_WEIGHINGS):
         known, variance = np.einsum("s,kspq->kpq", weights, information), np.full(size, _WIDE**2)
         for _ in range(_ROUNDS):
-            doubt = np.linalg.inv(known + np.diag(1 / variance))
-            own = np.einsum("kpq,s,ksq->kp", doubt, weights, score, optimize=True)
-            variance = np.mean(own**2 + np.einsum("kpp->kp", doubt), axis=0)
+            covariance = np.linalg.inv(known + np.diag(1 / variance))
+            own = np.einsum("kpq,s,ksq->kp", covariance, weights, score, optimize=True)
+            variance = np.mean(own**2 + np.einsum("kpp->kp", covariance), axis=0)
         left = errors - np.einsum("stp,tp->st", slopes, own[stretches])
         weights = 1 / (np.array([np.mean(e**2) * _memory(e) for e in left]) + floor)
     return np.sqrt(variance)

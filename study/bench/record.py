@@ -14,10 +14,10 @@ from study.bench.simulation import Restarts, plan_restarts, reset_gain, response
 from study.errors import InputError, unknown_name
 from study.logs.log import stretches
 from study.maths import Vector
-from study.simulation.operation import point_at, signals_at
+from study.rig.operating_points import point_at, signals_at
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, prepare
-from study.words import percent
+from study.support.words import percent
 
 _FEWEST_SAMPLES = 10
 _RETURN = 20  # samples that the model gets to recover from a time outside its bounds
@@ -108,16 +108,15 @@ def take_record(
     present = {name: ~np.isnan(values) for name, values in logged.items()}
     signals = {name: held(values, present[name]) for name, values in logged.items()}
 
-    setup = setup._replace(layout=layout._replace(steps=len(time), healthy_steps=0))
+    setup = setup._replace(values=setup.values._replace(steps=len(time)))
     start = _start(setup, signals, bool(scenario.load))
     for name, value in wanted.initial_state.items():
         if name not in start:
             raise unknown_name("state in validation.initial_state", name, start)
         start[name] = value
-    alarm = settings.metrics.alarm
-    start_up = alarm.armed_from if wanted.start_up is None else wanted.start_up
+    start_up = wanted.start_up
     if start_up is None:
-        start_up = max(scenario.fault.onset - (alarm.armed_before_onset or 0.0), 0.0)
+        start_up = float(settings.metrics.alarm.arming.at(scenario.fault.onset))
     recovery = round(max(start_up, settings.metrics.settling_time) / dt)
     trusted = _trusted(settings, signals, len(time))
     record = Record(
@@ -167,8 +166,8 @@ def _start(setup: Setup, signals: Mapping[str, np.ndarray], loaded: bool) -> dic
         for table in (plant.inputs, plant.unknowns)
     )
     expected = plant.name_signals(c, state, input, unknown, (0.0,) * len(plant.faults))
-    misses = [signals[name][0] - expected[name] for name in sensors]
-    moved = state + reset_gain(setup, sensors) @ np.array(misses)
+    residuals = [signals[name][0] - expected[name] for name in sensors]
+    moved = state + reset_gain(setup, sensors) @ np.array(residuals)
     return dict(zip(plant.states, moved.tolist(), strict=True))
 
 

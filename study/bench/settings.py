@@ -5,7 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
-from study.settings import OneOrSeveral, Settings, Share
+from study.support.settings import OneOrSeveral, Settings, Share
 
 
 class Label(Settings):

@@ -9,15 +9,16 @@ from jax import lax
 from scipy.linalg import expm, solve_discrete_are
 
 from study.canonical.sensing import linear_sensors
+from study.checks.warnings import HARMLESS_GROWTH
 from study.errors import InputError
 from study.maths import Scalar, Vector, add, multiply, subtract
+from study.numerics.chunks import Chunk, in_chunks
 from study.numerics.integrators import INTEGRATORS
 from study.numerics.vectors import repeat
 from study.plants import OperatingPoint, Plant
 from study.plants.faults import Site, distort, with_faults
 from study.plants.jacobian import jacobian, state_jacobian
-from study.simulation.caveats import HARMLESS_GROWTH
-from study.simulation.operation import signals_at
+from study.rig.operating_points import signals_at
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup
 
@@ -49,36 +50,48 @@ def follow_inputs(
     signals: Mapping[str, Any],
     restarts: Restarts | None = None,
     keep: Callable[[Vector], Any] = lambda measured: measured,
-) -> Any:
-    """What `keep` makes of the `responses`, at each sample, under the logged causes.
+) -> tuple[Vector, Any]:
+    """The last state, and what `keep` makes of the `responses` at each sample.
 
-    A cause that is not logged is zero.
+    The plant runs under the logged causes. One that is not logged is zero.
     """
     sensors, sites = responses(layout, signals), _acting(layout)
     plant = with_faults(plant, sites)
     c = plant.coefficients(parameters)
     integrator, h = INTEGRATORS[layout.integrator], layout.sample_time / layout.substeps
-    causes = [
-        tuple(signals.get(name, jnp.zeros(layout.steps)) for name in table)
-        for table in (plant.inputs, plant.unknowns, plant.faults)
-    ]
 
-    def step(state: Vector, now: Any) -> tuple[Vector, Any]:
-        held, flag, readings = now
+    def step(state: Vector, sample: Any) -> tuple[Vector, Any]:
+        now, flag = sample
+        held = [
+            tuple(now.get(name, jnp.zeros(())) for name in table)
+            for table in (plant.inputs, plant.unknowns, plant.faults)
+        ]
         named = plant.name_signals(c, state, *held)
         expected = tuple(distort(sites, held[2], "sensor", name, named[name]) for name in sensors)
         if restarts is not None:
-            misses = tuple(jnp.where(flag, miss, 0.0) for miss in subtract(readings, expected))
+            residuals = subtract(tuple(now[name] for name in sensors), expected)
             rows = tuple(restarts.gain.get(name, (0.0,) * len(sensors)) for name in plant.states)
-            state = add(state, multiply(rows, misses))
+            state = add(state, multiply(rows, tuple(jnp.where(flag, x, 0.0) for x in residuals)))
 
         def substep(x: Vector) -> Vector:
             return integrator(lambda at: plant.derivative(c, at, *held), x, h)
 
         return repeat(layout.substeps, substep, state, jnp), keep(expected)
 
-    readings = tuple(signals[name] for name in sensors)
-    return lax.scan(step, initial, (causes, restarts and restarts.flags, readings))[1]
+    return lax.scan(step, initial, (signals, restarts and restarts.flags))
+
+
+def follow_log(
+    kernel: Callable, shared: Any, state: Any, signals: Mapping[str, Any], restarts: Restarts | None
+) -> Any:
+    """The outputs of `kernel(shared, state, signals, restarts)`, taken over a log in chunks."""
+
+    def advance(shared: Any, state: Any, chunk: Chunk) -> tuple:
+        part, flags = chunk.samples
+        return kernel(shared, state, part, restarts and restarts._replace(flags=flags))
+
+    tape, steps = (signals, restarts and restarts.flags), len(next(iter(signals.values())))
+    return in_chunks(advance, shared, state, tape, steps)[1]
 
 
 def plan_restarts(
@@ -92,7 +105,7 @@ def plan_restarts(
     with np.errstate(all="ignore"):
         slopes = np.nan_to_num(state_jacobian(plant, c, point))
     growth = np.linalg.eigvals(slopes).real.max()
-    unstable = growth * layout.steps * layout.sample_time > HARMLESS_GROWTH
+    unstable = growth * setup.values.steps * layout.sample_time > HARMLESS_GROWTH
     if horizon is None and not unstable:
         return None, None
     every = max(round((horizon or 1 / growth) / layout.sample_time), 1)
@@ -107,7 +120,7 @@ def plan_restarts(
     else:
         gain = reset_gain(setup, sensors)
     rows = dict(zip(plant.states, map(tuple, gain), strict=True))
-    return Restarts(np.arange(layout.steps) % every == 0, rows), horizon
+    return Restarts(np.arange(setup.values.steps) % every == 0, rows), horizon
 
 
 def reset_gain(setup: Setup, sensors: Sequence[str]) -> np.ndarray:

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter
 from study.bench.record import Record, held
 from study.bench.settings import Label, ValidationSettings
 from study.errors import InputError, unknown_name
-from study.simulation.metrics import least_band
+from study.metrics.windows import least_band
 from study.simulation.setup import Layout
 
 _GLITCH_WINDOW = 7  # so a glitch is up to three samples long
@@ -35,7 +35,7 @@ def with_truth(record: Record, wanted: ValidationSettings) -> tuple[Record, True
         return record, TrueFaults(sizes, onsets, False, False)
     signals, present, notes = dict(record.signals), dict(record.present), list(record.notes)
     for name in names:
-        band = least_band(layout.faults, values.windows, values.knobs, name)
+        band = least_band(layout.faults, values.windows, values.per_run, name)
         # Backwards, so that a fault that began in a gap is there from the gap's start.
         fault = held(signals[name][::-1], present[name][::-1])[::-1]
         smooth = median_filter(fault, _GLITCH_WINDOW, mode="mirror")

@@ -15,6 +15,7 @@ from study.bench.settings import ValidationSettings
 from study.bench.simulation import (
     Restarts,
     follow_inputs,
+    follow_log,
     linear_sensing,
     model_parameters,
     responses,
@@ -22,10 +23,10 @@ from study.bench.simulation import (
 from study.bench.truth import with_truth
 from study.errors import unknown_name
 from study.maths import Vector
+from study.metrics.passing import is_blind
 from study.numerics.compiler import compiled
-from study.plants import Plant
-from study.simulation.evidence import is_blind
-from study.simulation.metrics import requirements_of
+from study.plants.model import miscalibrated
+from study.simulation.settings import requirements_of
 from study.simulation.setup import Layout, Setup
 from study.simulation.trace import as_trace
 from study.sweep.plan import Plan
@@ -120,18 +121,24 @@ def _compare_model(
     """Adds the model and the spread to the trace."""
     layout, values, _ = record.setup
     plan = Plan(settings.changed({"sweep.samples": wanted.samples}))
-    knobs = {name: np.full(wanted.samples, knob.value) for name, knob in plan.setup.knobs.items()}
-    knobs |= plan.draws
+    per_run = {
+        name: np.full(wanted.samples, setting.value) for name, setting in plan.setup.per_run.items()
+    }
+    per_run |= plan.draws
     starts = dict(zip(layout.truth.states, values.initial_state, strict=True))
     starts |= dict(zip(layout.plant.states, record.start, strict=True))
     sensors = responses(layout, record.signals)
-    modelled, extremes = compiled(_run_units, layout)(
-        model_parameters(settings, record.setup), knobs, starts, record.signals, restarts
+    units = tuple(np.full(wanted.samples, starts[name]) for name in layout.truth.states)
+    shared, start = (
+        (model_parameters(settings, record.setup), per_run),
+        (np.array(record.start), units),
     )
+    kernel = compiled(_run_units, layout)
+    modelled, extremes = follow_log(kernel, shared, start, record.signals, restarts)
     fits, counted = {}, record.modelled
     for name, model, (low, high) in zip(sensors, modelled, extremes, strict=True):
         logged, signal = record.signals[name], layout.plant.signals[name]
-        blur = (_NOISE_DEVIATIONS * knobs[f"{name}_noise"] + knobs[f"{name}_quantum"] / 2).max()
+        blur = (_NOISE_DEVIATIONS * per_run[f"{name}_noise"] + per_run[f"{name}_quantum"] / 2).max()
         curves = {"model": model, "spread_low": low - blur, "spread_high": high + blur}
         for suffix, curve in curves.items():
             long_name = f"{signal.long_name}, {suffix.replace('_', ' ')}"
@@ -144,22 +151,18 @@ def _compare_model(
 
 def _run_units(
     layout: Layout,
-    parameters: Mapping[str, Any],
-    knobs: Mapping[str, Any],
-    starts: Mapping[str, Any],
+    shared: tuple,
+    states: tuple,
     signals: Mapping[str, Any],
     restarts: Restarts | None,
-) -> tuple[Vector, Any]:
+) -> tuple[tuple, tuple]:
     """The model's signals; and the lowest and highest reading of all the drawn, true units."""
+    (parameters, per_run), (state, units) = shared, states
 
-    def follow(plant: Plant, own: Mapping[str, Any], **options: Any) -> Any:
-        start = tuple(starts[name] for name in plant.states)
-        return follow_inputs(layout, plant, own, start, signals, restarts, **options)
-
-    def unit(own: Mapping[str, Any]) -> Any:
+    def unit(own: Mapping[str, Any], start: Vector) -> Any:
         def extremes(true: Vector) -> Any:
             readings = [
-                value * (1 + own[f"{name}_gain_error"]) + own[f"{name}_bias"]
+                miscalibrated(value, own[f"{name}_gain_error"], own[f"{name}_bias"])
                 for name, value in zip(responses(layout, signals), true, strict=True)
             ]
             # A unit that has diverged is no part of the spread.
@@ -171,7 +174,9 @@ def _run_units(
                 for reading in readings
             ]
 
-        return follow(layout.truth, {n: own[n] for n in layout.truth.parameters}, keep=extremes)
+        true = {name: own[name] for name in layout.truth.parameters}
+        return follow_inputs(layout, layout.truth, true, start, signals, restarts, extremes)
 
-    spread = jax.vmap(unit, out_axes=None, axis_name="unit")(knobs)
-    return follow(layout.plant, parameters), spread
+    units, spread = jax.vmap(unit, out_axes=(0, None), axis_name="unit")(per_run, units)
+    end, modelled = follow_inputs(layout, layout.plant, parameters, tuple(state), signals, restarts)
+    return (jnp.array(end), units), (modelled, spread)

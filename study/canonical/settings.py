@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from study.settings import Settings
+from study.support.settings import Settings
 
 
 class CertifySettings(Settings):

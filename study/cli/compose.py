@@ -19,9 +19,9 @@ from study.cli import user_configs
 from study.cli.overrides import for_hydra, quote
 from study.commands.common.config import Config
 from study.errors import InputError
-from study.files import shipped
 from study.plants.matrix_files import matrices_of
 from study.simulation.settings import PARTS
+from study.support.files import shipped
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -31,6 +31,7 @@ _ADDED_LATER = (
     "experiment/*",
     "truth/*",
     "controller/*",
+    "detector/*",
     "sensors/production.*",
     "plant/linear.*",
     "plant/engine.*",
@@ -44,9 +45,14 @@ def configure(
 ) -> Config:
     """The config that the command line would give for the same overrides.
 
-    >>> configure("sweep.samples=128", observer="paper", out="outputs/first")
+    Args:
+        overrides: each as it would be typed, such as `"sweep.samples=128"`.
+        config_dir: one or several folders of your own config files.
+        keys: further overrides, such as `observer="ekf"`. `plant` may also be a continuous
+            `StateSpace` of python-control or SciPy.
 
-    `plant` may also be a continuous `StateSpace` of python-control or SciPy.
+    Returns:
+        The typed config, which every command takes.
     """
     if hasattr(system := keys.get("plant"), "A"):
         keys |= {"plant": "linear"}

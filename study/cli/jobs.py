@@ -122,7 +122,10 @@ def _out(command: str, config: Config, state: Any, typed: list[str]) -> Path | N
 
 @contextmanager
 def _watching_the_sweep(returned: list[Any]) -> Iterator[None]:
-    """Hydra lists all jobs before it starts one, and throws away what they return."""
+    """Hydra lists all jobs before it starts one, and throws away what they return.
+
+    It has no public hook for either, so this wraps its sweeper; hence hydra-core < 1.4.
+    """
     Plugins.instance()  # which loads the sweeper's module anew
     basic = import_module("hydra._internal.core_plugins.basic_sweeper").BasicSweeper
     split, sweep = basic.split_arguments, basic.sweep

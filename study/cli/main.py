@@ -12,9 +12,9 @@ from types import FrameType
 from typing import TYPE_CHECKING
 
 import study
-from study import process
 from study.cli import completion
 from study.errors import InputError, StudyError, unknown_name
+from study.support import process
 
 if TYPE_CHECKING:
     from study.commands.common.config import Config
@@ -43,10 +43,6 @@ _BROKEN_PIPE = 141  # as a shell reports SIGPIPE
 _SHORT_OF_PASS_RATE = 3
 
 
-class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which unwinds as Ctrl-C does."""
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:
         process.take_over()
@@ -71,7 +67,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt as stop:
         kept = "Finished batches are stored. To resume" if arguments[0] in _RESUMABLE else "To redo"
         print(f"Stopped. {kept}:\n  study {shlex.join(arguments)}", file=sys.stderr)
-        return 128 + (signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT)
+        return 128 + (signal.SIGTERM if isinstance(stop, process.Terminated) else signal.SIGINT)
     finally:
         signal.signal(signal.SIGTERM, before)
 
@@ -172,7 +168,7 @@ def _discard_output() -> None:
 
 
 def _terminate(_number: int, _frame: FrameType | None) -> None:
-    raise _Terminated
+    raise process.Terminated
 
 
 def _usage() -> str:

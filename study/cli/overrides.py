@@ -5,7 +5,7 @@ from pathlib import Path
 
 PATH_KEYS = frozenset(
     {"out", "log", "results", "cluster.scheduler_file", "plant.matrices.file"}
-    | {f"{part}.name" for part in ("plant", "truth", "controller")}
+    | {f"{part}.name" for part in ("plant", "truth", "controller", "detector")}
 )
 _TEXT_KEYS = frozenset({"cluster.walltime", "bench.read.decimal", "bench.read.delimiter"})
 _TABLE_KEYS = frozenset({"faults", "mismatch"})
@@ -21,7 +21,7 @@ def for_hydra(override: str, multirun: bool = False) -> str:
     if key == "trust" and value.lower() in ("true", "false"):
         return f"++trust_code={value}"  # so that it leaves a plant's table of that name alone
     already_meant = value == "null" or (len(value) > 1 and value[0] == value[-1] in "'\"")
-    if key in ("truth", "controller") and ":" in value:
+    if key in ("truth", "controller", "detector") and ":" in value:
         key += ".name"  # the user's own code, which needs no file in a group
     if (key in PATH_KEYS or re.fullmatch(r"scenario\..*\.table", key)) and not already_meant:
         value = _quote_paths(key, value, multirun)

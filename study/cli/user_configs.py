@@ -4,25 +4,42 @@ import codecs
 import io
 from pathlib import Path
 
-from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra.core.object_type import ObjectType
 from hydra.core.plugins import Plugins
-from hydra.plugins.config_source import ConfigLoadError, ConfigResult
+from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 
 SCHEME = "folder"
 _PLAIN_KEYS = ("out", "results", "log", "label", "format", "sample", "case", "magnitude", "seed")
 
 
-class UserConfigs(FileConfigSource):
+class UserConfigs(ConfigSource):
     """Hydra's own source takes UTF-8 alone, and overlooks `# @package` after a byte-order mark."""
+
+    def __init__(self, provider: str, path: str) -> None:
+        super().__init__(provider, path if "://" in path else f"{SCHEME}://{path}")
 
     @staticmethod
     def scheme() -> str:
         return SCHEME
 
+    def available(self) -> bool:
+        return Path(self.path).is_dir()
+
+    def is_config(self, config_path: str) -> bool:
+        return Path(self.path, self._normalize_file_name(config_path)).is_file()
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        names: list[str] = []
+        for path in Path(self.path, config_path).iterdir():
+            self._list_add_result(
+                names, Path(config_path, path.name).as_posix(), path.name, results_filter
+            )
+        return sorted(set(names))
+
     def is_group(self, config_path: str) -> bool:
         """A project's folders results/ and out/ must not turn those keys into groups."""
-        return config_path not in _PLAIN_KEYS and super().is_group(config_path)
+        return config_path not in _PLAIN_KEYS and Path(self.path, config_path).is_dir()
 
     def load_config(self, config_path: str) -> ConfigResult:
         path = Path(self.path, self._normalize_file_name(config_path))

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import psutil
 from dask.utils import parse_bytes
 from distributed import Security, Status
 
@@ -58,7 +59,11 @@ def start_job_queue(
             **_job_options(settings, folder),
         )
     except (ValueError, RuntimeError) as error:
-        advice = "; cluster.scheduler_interface names this machine's" * ("interface" in str(error))
+        is_foreign = scheduler.get("interface", settings.interface) not in (
+            None,
+            *psutil.net_if_addrs(),
+        )
+        advice = "; cluster.scheduler_interface names this machine's" * is_foreign
         raise InputError(f"cannot start the scheduler: {error}{advice}") from None
     stack.enter_context(cluster)
     watchdog = Watchdog(cluster, settings, jobs, folder / WORKER_LOG)
@@ -76,7 +81,7 @@ def _job_class(settings: ClusterSettings) -> Any:
         raise missing_extra(f"cluster={settings.kind}", "cluster") from None
     base: Any = SLURMJob if settings.kind == "slurm" else PBSJob
 
-    class Job(base):
+    class QueueJob(base):
         refusal: str | None = None
 
         def __init__(self, *arguments: Any, **options: Any) -> None:
@@ -94,7 +99,7 @@ def _job_class(settings: ClusterSettings) -> Any:
             await super().close()
             self.status = Status.closed  # Dask asserts it, and dask-jobqueue leaves it out
 
-    return Job
+    return QueueJob
 
 
 def _job_options(settings: ClusterSettings, folder: Path) -> dict[str, Any]:

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import psutil
 
-from study import process
 from study.cluster.machine import SHARING_THE_CARD, find_devices
 from study.cluster.machine import usable_cores as usable_cores
 from study.errors import StudyError
+from study.support import process
 
 LOOPBACK = "127.0.0.1"
 _RESTARTS_A_WORKER = 10

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
-from study.settings import Settings
+from study.support.settings import Settings
 
 BATCH_SAMPLES = 64  # on a CPU: narrower loops are not vectorised, and wider ones leave the cache
 MAX_WORKERS = 10_000

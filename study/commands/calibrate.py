@@ -11,7 +11,7 @@ from study.commands.ingest import read_signals
 from study.logs.ingestion import name_of
 from study.report.bench_pages import calibration_page
 from study.simulation.setup import prepare
-from study.words import Unit
+from study.support.words import Unit
 
 _CALIBRATED, _PROPOSED = "plant/calibrated.yaml", "sweep/proposed.yaml"
 _PLANT_SPREADS = (
@@ -28,13 +28,20 @@ _PLANT_SPREADS = (
 
 
 def calibrate(config: Config) -> Outcome:
-    """Fits plant parameters and sensor biases to logs, and writes them as a plant config."""
+    """Fits plant parameters and sensor biases to logs, and writes them as a plant config.
+
+    Args:
+        config: from `configure`, with `log`, `bench` and the section `calibration`.
+
+    Returns:
+        The fitted `parameters` and `biases` in `summary`, with the first log's fit as `data`.
+    """
     preflight("calibrate", config)
     assert config.log
     logs = [read_signals(config, path) for path in config.log]
     traces, found = calibrate_logs(config, config.calibration, logs, config.statistics.confidence)
     setup = prepare(config)
-    quantities = {name: knob.quantity for name, knob in setup.knobs.items()}
+    quantities = {name: setting.quantity for name, setting in setup.per_run.items()}
     quantities |= {**setup.layout.plant.signals, **setup.layout.plant.parameters}
     units = {name: Unit.of(quantity.attributes) for name, quantity in quantities.items()}
     with claim(config.folder("calibrate"), "calibrate", (_CALIBRATED, _PROPOSED)) as folder:

@@ -13,13 +13,20 @@ from study.observers.adapters import canonical_model, canonical_view
 from study.observers.base import square_gain
 from study.plants.model import Model
 from study.report.certificate_page import certificate_page
-from study.simulation.operation import usual_points
+from study.rig.operating_points import usual_points
 from study.simulation.setup import prepare
-from study.words import who
+from study.support.words import who
 
 
 def certify(config: Config) -> Outcome:
-    """Checks the paper's sufficient conditions at points sampled over a range of loads."""
+    """Checks the paper's sufficient conditions at points sampled over a range of loads.
+
+    Args:
+        config: from `configure`; see its section `certify`.
+
+    Returns:
+        `certified` and each of the `conditions` in `summary`.
+    """
     preflight("certify", config)
     setup = prepare(config)
     layout, nominal = setup.layout, setup.values.nominal

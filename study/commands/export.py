@@ -11,13 +11,20 @@ from study.commands.common.config import Config
 from study.commands.common.outcome import SUMMARY, Outcome, claim
 from study.commands.common.preflight import preflight
 from study.errors import missing_extra
-from study.files import replacing, write_json
-from study.simulation.metrics import Status
+from study.metrics.names import Status
+from study.support.files import replacing, write_json
 from study.sweep.results import find_store, open_results
 
 
 def export(config: Config) -> Outcome:
-    """Writes a study as a table of runs (CSV, Parquet) or as arrays (netCDF, MAT), in SI."""
+    """Writes a study as a table of runs (CSV, Parquet) or as arrays (netCDF, MAT), in SI.
+
+    Args:
+        config: from `configure`, with `results` and `format`.
+
+    Returns:
+        Where the file is, with the study's results as `data`.
+    """
     preflight("export", config)
     assert config.results
     if config.format == "parquet":
@@ -40,8 +47,8 @@ def export(config: Config) -> Outcome:
             write(results, draft)
         write_json(folder / SUMMARY, summary)
     missing = summary["missing_runs"]
-    caveat = f" {missing:,} of them have the status not_run and no values." if missing else ""
-    text = f"Wrote {summary['runs']:,} simulated runs to {folder / name}.{caveat}"
+    warning = f" {missing:,} of them have the status not_run and no values." if missing else ""
+    text = f"Wrote {summary['runs']:,} simulated runs to {folder / name}.{warning}"
     return Outcome(text, summary, results, folder)
 
 

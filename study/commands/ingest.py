@@ -4,17 +4,24 @@ from pathlib import Path
 
 import xarray as xr
 
-from study import provenance
 from study.bench.columns import log_signals
 from study.commands.common.config import Config
 from study.commands.common.outcome import Outcome, claim
 from study.commands.common.preflight import preflight
-from study.files import write_zarr
 from study.logs.ingestion import ingest_log, name_of
+from study.support import provenance
+from study.support.files import write_zarr
 
 
 def ingest(config: Config) -> Outcome:
-    """Writes a log in SI, on one time grid, under the plant's signal names."""
+    """Writes a log in SI, on one time grid, under the plant's signal names.
+
+    Args:
+        config: from `configure`, with `log` and `bench`.
+
+    Returns:
+        The findings, with the log as `data`.
+    """
     preflight("ingest", config)
     assert config.log
     log = read_signals(config, config.log[0])

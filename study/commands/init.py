@@ -7,11 +7,18 @@ from pathlib import Path
 from study.commands.common.config import Config
 from study.commands.common.outcome import Outcome, check_folder
 from study.commands.common.preflight import preflight
-from study.files import shipped, writing
+from study.support.files import shipped, writing
 
 
 def init(config: Config) -> Outcome:
-    """Copies the examples and the notebooks into a folder, as a start for your own."""
+    """Copies the examples and the notebooks into a folder, as a start for your own.
+
+    Args:
+        config: from `configure`; `out` is the folder.
+
+    Returns:
+        The `files` in `summary`, and those of them that were there and are `kept`.
+    """
     preflight("init", config)
     folder = config.out or Path("my_conf")
     copies = {

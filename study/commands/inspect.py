@@ -5,12 +5,19 @@ from dataclasses import asdict
 from study.commands.common.config import Config
 from study.commands.common.outcome import Outcome
 from study.commands.common.preflight import preflight
-from study.files import strict
 from study.logs.inspection import inspect_log
+from study.support.files import strict
 
 
 def inspect(config: Config) -> Outcome:
-    """Lists a log's channels, units, rates and ranges, and suggests a bench config."""
+    """Lists a log's channels, units, rates and ranges, and suggests a bench config.
+
+    Args:
+        config: from `configure`, with `log`.
+
+    Returns:
+        `channels`, `findings` and `starter_config` in `summary`. Nothing is written.
+    """
     preflight("inspect", config)
     assert config.log
     plant = config.plant.find()

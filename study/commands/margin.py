@@ -17,7 +17,7 @@ from study.commands.common.deciding import confirmation, known_metric, publish_d
 from study.commands.common.outcome import Outcome, claim
 from study.commands.common.preflight import preflight
 from study.commands.run import replay_command, sweep_into
-from study.files import writing
+from study.support.files import writing
 from study.sweep.plan import Plan
 from study.sweep.results import open_results
 
@@ -28,7 +28,15 @@ _WORST_UNIT = "worst-unit"
 
 
 def margin(config: Config, client: "Client | None" = None) -> Outcome:
-    """The widest tolerances that pass, the worst unit, and the smallest fault that is detected."""
+    """The widest tolerances that pass, the worst unit, and the smallest fault that is detected.
+
+    Args:
+        config: from `configure`; see its section `margin`.
+        client: a Dask client, to use in place of `cluster`. It is left open.
+
+    Returns:
+        `tolerance_scale`, `worst_unit` and `smallest_fault` in `summary`.
+    """
     preflight("margin", config)
     plan, wanted = Plan(config), config.margin
     known_metric(plan, wanted.metric)
@@ -46,7 +54,7 @@ def margin(config: Config, client: "Client | None" = None) -> Outcome:
         worst = _store_worst(folder / _WORST_UNIT, Plan(unit), pool, wanted.metric)
         fault = None if config.faults else smallest_fault(smaller, wanted, evaluator)
         summary = {
-            **judge_margin(scale, enough, plan.has_blind_runs, plan.caveats)._asdict(),
+            **judge_margin(scale, enough, plan.has_blind_runs, plan.warnings)._asdict(),
             "blind": plan.has_blind_runs,
             "wanted": wanted.plain(),
             "search_samples": smaller.sweep.samples,

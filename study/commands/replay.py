@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from study.cluster.settings import BATCH_SAMPLES
+from study.commands.common.code_consent import with_consented_code
 from study.commands.common.config import Config
 from study.commands.common.outcome import (
     Outcome,
@@ -10,18 +12,24 @@ from study.commands.common.outcome import (
     claim,
 )
 from study.commands.common.preflight import preflight
-from study.commands.common.trusting import with_trusted_code
 from study.commands.simulate import publish_trace
 from study.errors import InputError, unknown_name
-from study.simulation.metrics import Status
+from study.metrics.names import Status
+from study.sweep.compatibility import SAME_NUMBER, likely_causes
 from study.sweep.compute import retrace
-from study.sweep.plan import BATCH_SAMPLES, Plan
+from study.sweep.plan import Plan
 from study.sweep.results import drawn_in, find_store, open_results, settings_of
-from study.sweep.sameness import SAME_NUMBER, likely_causes
 
 
 def replay(config: Config) -> Outcome:
-    """One run of a stored study again, with every signal. The study's own config is used."""
+    """One run of a stored study again, with every signal. The study's own config is used.
+
+    Args:
+        config: from `configure`, with `results`, `sample`, `magnitude`, `seed` and any `case`.
+
+    Returns:
+        As from `simulate`. `summary["matches_stored"]` says whether the metrics are the same.
+    """
     preflight("replay", config)
     assert config.results
     store = find_store(config.results[0])
@@ -35,7 +43,7 @@ def replay(config: Config) -> Outcome:
     folder = config.out or store.parent / "replays" / name
     check_folder(folder, "replay")
 
-    settings = with_trusted_code(settings_of(results), store, config)
+    settings = with_consented_code(settings_of(results), store, config)
     plan = Plan(settings, {name: results[name].values for name in drawn_in(results)})
     trace, metrics = retrace(plan, **place, width=results.attrs.get("batch_samples", BATCH_SAMPLES))
     same = all(

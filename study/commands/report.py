@@ -13,7 +13,7 @@ from study.commands.common.outcome import SUMMARY, Outcome, check_folder, claim,
 from study.commands.common.preflight import preflight
 from study.commands.run import summarise_study
 from study.errors import InputError
-from study.report.comparison_page import Entry, comparison_page
+from study.report.comparison_page import ComparedStudy, comparison_page
 from study.report.decision_pages import PAGES, decision_page
 from study.report.page import Page
 from study.report.study_page import study_page
@@ -26,8 +26,12 @@ _MOST_STUDIES = 64
 def write_report(config: Config) -> Outcome:
     """Reports on one study, finished or not, or compares several.
 
-    `results` may also name a folder of studies, and the outputs of `sensitivity`, `margin` and
-    `tune`, which become sections.
+    Args:
+        config: from `configure`, with `results`. That may also name a folder of studies, and the
+            outputs of `sensitivity`, `margin` and `tune`, which become sections.
+
+    Returns:
+        The verdict or the comparison. For one study, `data` has its results.
     """
     preflight("report", config)
     assert config.results
@@ -55,13 +59,13 @@ def write_report(config: Config) -> Outcome:
     return replace(outcome, falls_short=config.require_pass_rate is not None and not passed)
 
 
-def _entry(config: Config, label: str, path: Path) -> Entry:
+def _entry(config: Config, label: str, path: Path) -> ComparedStudy:
     results = open_results(path)
     summary = summarise_study(config, path, results)
-    return Entry(label, results, open_results(path, history=True), summary)
+    return ComparedStudy(label, results, open_results(path, history=True), summary)
 
 
-def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, Mapping[str, Any]]:
+def _page_of(config: Config, entries: list[ComparedStudy]) -> tuple[Page, Mapping[str, Any]]:
     base, *others = entries
     wanted = config.require_pass_rate
     if not others:
@@ -82,7 +86,7 @@ def _page_of(config: Config, entries: list[Entry]) -> tuple[Page, Mapping[str, A
     return comparison_page(entries, differences, wanted), summary
 
 
-def _conditions(entry: Entry) -> tuple[Any, ...]:
+def _conditions(entry: ComparedStudy) -> tuple[Any, ...]:
     """What must be equal for a difference to be the observer's doing."""
     settings = settings_of(entry.results)
     parts = "plant truth controller scenario faults sweep mismatch"

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from tqdm import tqdm
 
-from study import process
+from study.checks.step_size import is_coarse
 from study.cluster.pool import Pool
 from study.commands.common.config import Config
 from study.commands.common.outcome import (
@@ -21,8 +21,8 @@ from study.commands.common.outcome import (
     write_config,
 )
 from study.commands.common.preflight import preflight
-from study.files import USED_BY_XARRAY
-from study.simulation.step_size import is_coarse
+from study.support import process
+from study.support.files import USED_BY_XARRAY
 from study.sweep.layout import RUN_DIMENSIONS, variables
 from study.sweep.plan import Plan
 from study.sweep.results import open_results
@@ -34,7 +34,15 @@ if TYPE_CHECKING:
 
 
 def run(config: Config, client: "Client | None" = None) -> Outcome:
-    """Runs or resumes the Monte Carlo study. A Dask `client` takes the place of `cluster`."""
+    """Runs or resumes the Monte Carlo study.
+
+    Args:
+        config: from `configure`.
+        client: a Dask client, to use in place of `cluster`. It is left open.
+
+    Returns:
+        The verdict, with the study's results as `data`.
+    """
     preflight("run", config)
     plan = Plan(config)
     if config.dry_run:
@@ -105,11 +113,11 @@ def _dry_run(config: Config, plan: Plan) -> Outcome:
         f"Dry run: nothing is written to {config.folder('run')}.",
         f"{sweep.runs:,} runs ({' × '.join(f'{n:,}' for n in sweep.shape)}: "
         f"{'s, '.join(sweep.sizes)}s) "
-        f"of {plan.setup.layout.steps:,} steps, in {batches:,} batches.",
+        f"of {plan.setup.values.steps:,} steps, in {batches:,} batches.",
         f"Disk: about {size / 1e6:,.1f} MB before compression, in {files:,} files.",
         f"Estimated time: {tqdm.format_interval(seconds)} on {workers} worker(s) as fast as this "
         f"machine ({a_batch:.2g} s a batch), without start-up or any wait in a queue.",
-        *(caveat.text for caveat in plan.caveats),
+        *(warning.text for warning in plan.warnings),
         *(_wall_time_warning(config, compiling + a_batch) if script else []),
         *(["Job script:", script] if script else []),
     ]

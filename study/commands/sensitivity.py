@@ -19,7 +19,15 @@ if TYPE_CHECKING:
 
 
 def sensitivity(config: Config, client: "Client | None" = None) -> Outcome:
-    """First-order and total Sobol indices of one metric, at one case and magnitude. It resumes."""
+    """First-order and total Sobol indices of one metric, at one case and magnitude. It resumes.
+
+    Args:
+        config: from `configure`; see its section `sensitivity`.
+        client: a Dask client, to use in place of `cluster`. It is left open.
+
+    Returns:
+        The indices in `summary`, with the runs behind them as `data`.
+    """
     preflight("sensitivity", config)
     size = config.scenario.fault.magnitude if config.magnitude is None else config.magnitude
     cases: dict[str, Any] = {}

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from study import process, provenance
 from study.analysis.diagnosis import diagnosis_of
 from study.analysis.verdict import Evidence, judge_run, missed
 from study.bench.columns import column_of
+from study.checks.step_size import compare_steps, finer_step, is_coarse
+from study.checks.warnings import find_warnings
 from study.commands.common.config import Config
 from study.commands.common.outcome import (
     CONFIG,
@@ -21,20 +22,26 @@ from study.commands.common.outcome import (
     write_config,
 )
 from study.commands.common.preflight import preflight
-from study.files import USED_BY_XARRAY, replacing, write_zarr
 from study.logs.log import SIMULATED_TITLE
+from study.metrics.passing import judge
 from study.simulation.batch import Batch
 from study.simulation.cases import choose_case, sizes_in
-from study.simulation.caveats import find_caveats
-from study.simulation.metrics import judge, requirements_of
-from study.simulation.settings import RunSettings
+from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout, Setup, prepare
-from study.simulation.step_size import compare_steps, finer_step, is_coarse
 from study.simulation.trace import trace_run
+from study.support import process, provenance
+from study.support.files import USED_BY_XARRAY, replacing, write_zarr
 
 
 def simulate(config: Config) -> Outcome:
-    """One run with every signal: nominal and noise-free, unless the config says otherwise."""
+    """One run with every signal: nominal and noise-free, unless the config says otherwise.
+
+    Args:
+        config: from `configure`.
+
+    Returns:
+        The run's verdict and metrics, with its trace as `data`.
+    """
     preflight("simulate", config)
     process.will_need("study.report.trace_page", *USED_BY_XARRAY)
     setup = prepare(config)
@@ -83,10 +90,10 @@ def publish_trace(
     faulty = any(trace[name].any() for name in layout.faults.names)
     blind = bool(judge(metrics, requirements_of(settings, layout.metrics)) > metrics["passed"])
     evidence = Evidence(faulty, blind=blind, step_check=summary.get("step_check"))
-    caveats = find_caveats(settings, setup, summary.get("draws"))
+    warnings = find_warnings(settings, setup, summary.get("draws"))
     summary = {
         "simulated": True,
-        **judge_run(settings, layout, metrics, evidence, caveats)._asdict(),
+        **judge_run(settings, layout, metrics, evidence, warnings)._asdict(),
         "undetected": missed(metrics, faulty),
         "diagnosis": diagnosis_of(setup, trace),
         **summary,

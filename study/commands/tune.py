@@ -24,7 +24,15 @@ _TUNED = "observer/tuned.yaml"
 
 
 def tune(config: Config, client: "Client | None" = None) -> Outcome:
-    """Searches for better gains, confirms them on fresh samples, and writes an observer config."""
+    """Searches for better gains, confirms them on fresh samples, and writes an observer config.
+
+    Args:
+        config: from `configure`; see its section `tune`.
+        client: a Dask client, to use in place of `cluster`. It is left open.
+
+    Returns:
+        The `gains` in `summary`, with the fresh samples' results under them as `data`.
+    """
     preflight("tune", config)
     plan, wanted = Plan(config), config.tune
     known_metric(plan, wanted.metric)
@@ -48,8 +56,8 @@ def tune(config: Config, client: "Client | None" = None) -> Outcome:
         }
         observer = config.observer.plain()
         observer["gains"] |= found["gains"]
-        caveats = Plan(plan.settings.changed({"observer": observer})).caveats
-        found |= judge_tuning(found["difference"], config.statistics.confidence, caveats)._asdict()
+        warnings = Plan(plan.settings.changed({"observer": observer})).warnings
+        found |= judge_tuning(found["difference"], config.statistics.confidence, warnings)._asdict()
         write_config(folder / _TUNED, observer, "# Gains from `study tune`, on simulated units.\n")
         return publish_decision(folder, "tune", plan, found, after)
 

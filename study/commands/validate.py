@@ -4,13 +4,13 @@ from typing import Any
 
 import xarray as xr
 
-from study import provenance
 from study.analysis.campaign import healthy_stretches, prediction, row_of, tally
 from study.analysis.diagnosis import diagnosis_of
 from study.analysis.verdict import Evidence, judge_campaign, judge_run, missed
 from study.bench.campaign import Trial, is_campaign, labelled_logs, trials
 from study.bench.settings import Label
 from study.bench.validation import observe_log, validate_log
+from study.checks.warnings import model_warnings
 from study.commands.common.config import Config
 from study.commands.common.outcome import (
     CONFIG,
@@ -23,14 +23,13 @@ from study.commands.common.outcome import (
 )
 from study.commands.common.preflight import preflight
 from study.commands.ingest import read_signals
-from study.files import write_zarr
 from study.logs.ingestion import name_of
 from study.report.bench_pages import validation_page
 from study.report.campaign_page import MOST_PICTURES, campaign_page
-from study.simulation.caveats import model_caveats
-from study.simulation.metrics import requirements_of
-from study.simulation.settings import RunSettings
+from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Setup, prepare
+from study.support import provenance
+from study.support.files import write_zarr
 from study.sweep.results import open_results
 
 
@@ -38,6 +37,12 @@ def validate(config: Config) -> Outcome:
     """Runs the observer over a log or a campaign of logs, and gives a verdict.
 
     For one log, it also runs the plant from the logged inputs.
+
+    Args:
+        config: from `configure`, with `log`, `bench` and the section `validation`.
+
+    Returns:
+        The verdict. For one log, `data` has its signals beside the estimates and the model.
     """
     preflight("validate", config)
     assert config.log
@@ -81,7 +86,7 @@ def _campaign(config: Config) -> Outcome:
             notes += record.notes
     plain, put_on = rows.values()
     summary = {
-        **judge_campaign([*plain, *put_on], model_caveats(config, setup, None))._asdict(),
+        **judge_campaign([*plain, *put_on], model_warnings(config, setup, None))._asdict(),
         "simulated": any(trial.log.attrs["simulated"] for trial in logs),
         **tally(plain),
         **healthy_stretches(plain),
@@ -114,7 +119,7 @@ def _judged(
         share_watched=found["share_watched"],
     )
     onset = found["onset"] and found["onset"] - float(trace["time"][0])
-    verdict = judge_run(config, layout, metrics, evidence, model_caveats(config, setup, onset))
+    verdict = judge_run(config, layout, metrics, evidence, model_warnings(config, setup, onset))
     passed = {"pass": True, "fail": False}.get(verdict.verdict)
     return found | {
         **verdict._asdict(),

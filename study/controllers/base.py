@@ -6,38 +6,46 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from study.errors import InputError
-from study.gains import Gains, per_channel
 from study.maths import Scalar, Vector, namespace
 from study.plants.model import Model
 from study.quantity import Quantity
+from study.support.gains import Gains, per_channel
 
 LIMITS = {"low": Quantity("1", "lowest command"), "high": Quantity("1", "highest command")}
 NO_LIMITS = {"low": -math.inf, "high": math.inf}
 
 
 class Feedback(NamedTuple):
-    """What reaches the controller at one sample."""
+    """What reaches the controller at one sample.
+
+    Args:
+        time: in seconds from the start.
+        measured: the readings or estimates that `controller.feedback` names.
+        demand: what each of those should be.
+        feed_forward: the open-loop command for each of `controller.inputs`.
+        load: the scenario's, or 0 if it has none.
+    """
 
     time: Scalar
-    measured: Vector  # the readings or estimates that `controller.feedback` names
-    demand: Vector  # what each of those should be
-    feed_forward: Vector  # the open-loop command for each of `controller.inputs`
-    load: Scalar  # the scenario's, or 0 if it has none
+    measured: Vector
+    demand: Vector
+    feed_forward: Vector
+    load: Scalar
 
 
 @dataclass(frozen=True, eq=False)
 class Controller:
-    """A pair of pure functions over a small state, and the gains that they take.
+    """A pair of pure functions. They run on NumPy numbers too, for the check of stability.
 
-    `init(model, gains, first_feedback)` gives the state.
-    `step(model, gains, state, feedback, sample_time)` gives the next state, and a command for each
-    of `controller.inputs`. Both run on NumPy numbers too, when the loop's stability is checked.
-
-    `defaults` has the gains that a config may leave out. `check(gains, feedback_count,
-    input_count)` raises `InputError` before any run.
-
-    `compensation(model, estimates)` serves `controller.compensate`. From the observer's model and
-    its last estimates, by name, it gives what to add to the demand of some signals.
+    Args:
+        init: `init(model, gains, first_feedback)` gives the state.
+        step: `step(model, gains, state, feedback, sample_time)` gives the next state, and a command
+            for each of `controller.inputs`.
+        gains: what `controller.gains` sets, by name.
+        defaults: the gains that a config may leave out.
+        check: `check(gains, feedback_count, input_count)` raises `InputError` before any run.
+        compensation: `compensation(model, estimates)` serves `controller.compensate`. From the
+            observer's model and last estimates, it gives what to add to the demand of some signals.
     """
 
     init: Callable[[Model, Gains, Feedback], Any]

@@ -2,9 +2,9 @@
 
 from study.controllers.base import Controller, Feedback, no_state
 from study.errors import InputError
-from study.gains import Gains
 from study.maths import Vector
 from study.plants.model import Model
+from study.support.gains import Gains
 
 
 def step(

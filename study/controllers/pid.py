@@ -19,10 +19,10 @@ from study.controllers.base import (
     per_input,
 )
 from study.errors import InputError
-from study.gains import Gains
 from study.maths import Vector, advance, namespace, subtract
 from study.plants.model import Model
 from study.quantity import Quantity
+from study.support.gains import Gains
 
 TERMS = {
     "proportional": Quantity("1", "proportional gain"),
@@ -32,19 +32,19 @@ TERMS = {
 }
 
 
-class State(NamedTuple):
+class PidState(NamedTuple):
     integral: Vector  # of e
     filtered: Vector  # y
 
 
-def init(model: Model, gains: Gains, first: Feedback) -> State:
+def init(model: Model, gains: Gains, first: Feedback) -> PidState:
     count = len(first.feed_forward)
-    return State((0.0,) * count, first.measured[:count])
+    return PidState((0.0,) * count, first.measured[:count])
 
 
 def step(
-    model: Model, gains: Gains, state: State, feedback: Feedback, dt: float
-) -> tuple[State, Vector]:
+    model: Model, gains: Gains, state: PidState, feedback: Feedback, dt: float
+) -> tuple[PidState, Vector]:
     xp, loops = namespace(*feedback.measured), range(len(feedback.feed_forward))
     kp, ki, kd, filter_times = (per_input(gains, name, len(loops)) for name in TERMS)
     errors = subtract(feedback.demand, feedback.measured)
@@ -60,7 +60,9 @@ def step(
     growth = tuple(
         xp.where((wanted[i] - commands[i]) * ki[i] * errors[i] > 0, 0.0, errors[i]) for i in loops
     )
-    return State(advance(state.integral, growth, dt), advance(state.filtered, slopes, dt)), commands
+    return PidState(
+        advance(state.integral, growth, dt), advance(state.filtered, slopes, dt)
+    ), commands
 
 
 def check(gains: Gains, feedback_count: int, input_count: int) -> None:

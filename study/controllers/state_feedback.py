@@ -10,10 +10,10 @@ from study.controllers.base import (
     no_state,
 )
 from study.errors import InputError
-from study.gains import Gains
 from study.maths import Matrix, Vector, add, multiply, subtract
 from study.plants.model import Model
 from study.quantity import Quantity
+from study.support.gains import Gains
 
 
 def step(

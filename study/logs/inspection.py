@@ -14,7 +14,7 @@ from study.logs.readers import read_log
 from study.logs.settings import BenchSettings, ReadOptions
 from study.logs.starter import starter_config
 from study.quantity import Quantity
-from study.words import printable
+from study.support.words import printable
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,10 @@ class Log:
     """Whether the time's heading seems to give a unit, but not one that is known."""
 
 
+class LeftOut(str):
+    """A finding that says that a part of the file is not in the log."""
+
+
 def plain_name(name: str) -> str:
     """A name without its letter case and its choice of spaces or underscores."""
     return re.sub(r"[\s_]+", "_", unicodedata.normalize("NFKC", name).casefold()).strip("_")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from study.errors import InputError
-from study.logs.log import Channel, Floats, Log, find_channel, listing
+from study.logs.log import Channel, Floats, LeftOut, Log, find_channel, listing
 from study.logs.names import reference_of, unknown_unit
 from study.logs.readers import read_log
 from study.logs.settings import BenchSettings, ReadOptions
@@ -31,7 +31,7 @@ def read_schedule(
     try:
         times, channel = _table(log, options) if column is None else _column(log, column)
         problems = [f"'{channel.name}' {channel.problem}"] if channel.problem else []
-        problems += [finding for finding in log.findings if "left out" in finding]
+        problems += [finding for finding in log.findings if isinstance(finding, LeftOut)]
         if problems:
             raise InputError(problems[0])
         values = _converted(channel, unit, written_in, ambient_pressure)

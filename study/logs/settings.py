@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from study.settings import Settings
+from study.support.settings import Settings
 
 
 def _as_text(value: Any) -> Any:

@@ -15,8 +15,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
-from study import process
 from study.numerics import kernel_cache
+from study.support import process
 
 # From 0.12 on, XLA joins a loop into one kernel by itself, and fuses nothing across a barrier.
 _RECENT_XLA = jax.__version_info__ >= (0, 12)
@@ -30,7 +30,7 @@ _through_call = jax.jit(lambda value: value * 1.0)
 def compiled(function: Callable, *static: Hashable) -> Callable:
     """`function` with its first arguments fixed, jitted in float64, and giving NumPy results.
 
-    Called with `run=False`, it is only compiled.
+    Called with `run=False`, it gives the compiled kernel for such arguments instead.
     """
     own_flags = os.environ.get("XLA_FLAGS", "")
     options = {name: value for name, value in _OPTIONS.items() if name not in own_flags}
@@ -51,10 +51,14 @@ def compiled(function: Callable, *static: Hashable) -> Callable:
             shape = tree, tuple(map(jax.typeof, leaves)), jax.config.values["jax_default_device"]
             try:
                 if shape not in kernels:
-                    manner = (options, len(attempts), _described(arguments))
+                    manner = f"{options} {len(attempts)} {_described(arguments)}"
                     with process.busy("Compiling the loop, or loading it from the cache"):
-                        kernels[shape] = _kernel(attempts[0], arguments, (function, static), manner)
-                results = kernels[shape](*arguments) if run else None
+                        kernels[shape] = _kernel(
+                            attempts[0], arguments, (function, *static), manner
+                        )
+                if not run:
+                    return kernels[shape]
+                results = kernels[shape](*arguments)
                 with process.importing_meanwhile():
                     return jax.device_get(results)
             except jax.errors.JaxRuntimeError:
@@ -73,9 +77,9 @@ def _described(arguments: tuple) -> str:
     return f"{tree} {[(k.shape, k.dtype.name, k.weak_type) for k in map(jax.typeof, leaves)]}"
 
 
-def _kernel(jitted: Any, arguments: tuple, names: tuple, manner: tuple) -> Any:
+def _kernel(jitted: Any, arguments: tuple, names: tuple, manner: str) -> Any:
     """From the cache if it is there. `manner` is what else decides the machine code."""
-    name = kernel_cache.key_without_tracing(names, manner)
+    name = kernel_cache.key_without_tracing(*names, manner)
     if kernel := kernel_cache.load(name):
         return kernel
     lowered = jitted.lower(*arguments)

@@ -4,15 +4,14 @@ A kernel is machine code, so it is read only from a folder that nobody else can 
 """
 
 import hashlib
-import io
 import os
 import pickle
 import platform
 import stat
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from types import FunctionType
 from typing import Any
 
 import jax
@@ -21,7 +20,8 @@ from jax.experimental import serialize_executable
 from platformdirs import user_cache_path
 from pydantic import BaseModel
 
-from study import loading, process, provenance
+from study.quantity import Quantity
+from study.support import process, provenance
 
 MAX_BYTES = 256e6
 _DIGEST_BYTES = 32
@@ -45,20 +45,29 @@ def key_of_program(program: str, options: object) -> str:
     return _key(program.encode(), repr(options).encode())
 
 
-def key_without_tracing(*described: object) -> str | None:
-    """From names alone. That is sound only where all the code is this package's, as on disk.
+def key_without_tracing(function: Callable, *arguments: object) -> str | None:
+    """From names alone, which spares the seconds that tracing takes.
 
-    A notebook or a user's file could have replaced any function, so this serves commands alone.
+    That is sound only where all the code is this package's, as on disk. A notebook or a user's file
+    could have replaced any function, so this serves commands alone.
     """
-    if not process.is_ours or loading.has_run_own_code() or not _package_digest():
+    if not process.is_ours or process.has_run_own_code or not _package_digest():
         return None
-    pickler = _OwnNames(names := io.BytesIO())
-    pickler.fast = True  # the same bytes, whichever equal objects are identical too
-    try:
-        pickler.dump(described)
-    except (pickle.PicklingError, TypeError, AttributeError, ValueError, RecursionError):
+    if not function.__module__.startswith("study.") or "<" in function.__qualname__:
         return None
-    return _key(_package_digest().encode(), names.getvalue())
+    with suppress(KeyError):
+        named = f"{function.__module__}.{function.__qualname__}{_named(arguments)}"
+        return _key(_package_digest().encode(), named.encode())
+    return None
+
+
+def _named(value: object) -> str:
+    """Data stands for itself, and a part that we ship for its name. Else this raises KeyError."""
+    if isinstance(value, tuple):
+        return f"{type(value).__name__}({', '.join(map(_named, value))})"
+    if value is None or isinstance(value, str | int | float | Quantity | BaseModel):
+        return repr(value)
+    return provenance.SHIPPED_PARTS[value]
 
 
 def load(key: str | None) -> Any:
@@ -135,20 +144,3 @@ def _package_digest() -> str:
     files, started = sorted(Path(__file__).parents[1].rglob("*.py")), psutil.Process().create_time()
     digest = provenance.digest(file.read_bytes() for file in files)
     return "" if any(file.stat().st_mtime > started for file in files) else digest
-
-
-class _OwnNames(pickle.Pickler):
-    """Writes a description to be hashed, and refuses code from elsewhere."""
-
-    def reducer_override(self, value: Any) -> Any:
-        is_code = isinstance(value, type | FunctionType)
-        known = ("study", "numpy", "builtins", "functools", "copyreg")
-        if is_code and value.__module__.partition(".")[0] not in known:
-            raise pickle.PicklingError(value)
-        if isinstance(value, BaseModel):  # whose set of given keys has no fixed order
-            return tuple, ([type(value), *value, *sorted(value.model_fields_set)],)
-        if not isinstance(value, FunctionType) or "<" not in value.__qualname__:
-            return NotImplemented
-        code, captured = value.__code__, [cell.cell_contents for cell in value.__closure__ or ()]
-        place = (value.__module__, value.__qualname__, *code.co_positions())
-        return tuple, ([place, value.__defaults__, value.__kwdefaults__, captured],)

@@ -1,12 +1,12 @@
 """Pure `init` / `step` pairs; one method a file."""
 
-from study import plugins
 from study.observers.base import Estimate, Observer, Reading, StateEstimate
 from study.observers.ekf import EKF
 from study.observers.implicit import IMPLICIT
 from study.observers.paper import PAPER
 from study.observers.self_calibrating import SELF_CALIBRATING, SPEED_AIDED
 from study.observers.tracking import TRACKING
+from study.user_code import plugins
 
 OBSERVERS: dict[str, Observer] = {
     "paper": PAPER,

@@ -7,22 +7,22 @@ from study.canonical.coordinates import find_coordinates
 from study.canonical.model import CanonicalModel
 from study.canonical.sensing import linear_sensors, without_feedthrough
 from study.errors import InputError
-from study.gains import Gains
 from study.maths import Vector
 from study.observers.base import Observer, Reading, StateEstimate
+from study.observers.priors import DesignInputs
 from study.plants import OperatingPoint
 from study.plants.model import Model, View
-from study.priors import Brief
+from study.support.gains import Gains
 
 
 def arrange(
-    observer: Observer, offered: Model, points: Sequence[OperatingPoint], brief: Brief
+    observer: Observer, offered: Model, points: Sequence[OperatingPoint], given: DesignInputs
 ) -> View:
     """What an observer takes of the sensors and the faults that it is offered."""
     if observer.canonical:
         return canonical_view(offered, points)
     if observer.design:
-        return observer.design(offered, points, brief)
+        return observer.design(offered, points, given)
     if observer.arrange:
         return observer.arrange(offered, points)
     return View(offered.sensors, offered.faults)
@@ -42,11 +42,11 @@ def canonical_model(model: Model) -> CanonicalModel:
     return CanonicalModel(model.plant, model.arrangement, model.parameters, model.coefficients)
 
 
-def bind(observer: Observer, model: Model, gains: Gains) -> "Bound":
-    return (_Canonical if observer.canonical else Bound)(observer, model, gains)
+def bind(observer: Observer, model: Model, gains: Gains) -> "BoundObserver":
+    return (_Canonical if observer.canonical else BoundObserver)(observer, model, gains)
 
 
-class Bound:
+class BoundObserver:
     """An observer with its model and its gains."""
 
     def __init__(self, observer: Observer, model: Any, gains: Gains) -> None:
@@ -60,7 +60,7 @@ class Bound:
         return step(self.model, self.gains, state, reading, dt)
 
 
-class _Canonical(Bound):
+class _Canonical(BoundObserver):
     def __init__(self, observer: Observer, model: Model, gains: Gains) -> None:
         super().__init__(observer, canonical_model(model), gains)
         self._sensors = model.sensors

@@ -6,45 +6,67 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 from study.errors import InputError
-from study.gains import Gains, per_channel
-from study.gains import require_single as require_single
 from study.maths import Matrix, Scalar, Vector, namespace
 from study.numerics.vectors import once
+from study.observers.priors import DesignInputs
 from study.plants import OperatingPoint
 from study.plants.model import Model, View
-from study.priors import Brief
 from study.quantity import Quantity
+from study.support.gains import Gains, per_channel
 
 
 class Reading(NamedTuple):
-    """What reaches the observer at one sample."""
+    """What reaches the observer at one sample.
+
+    Args:
+        time: in seconds from the start.
+        measured: z_y in the canonical form; otherwise the readings of `model.sensors`.
+        input: u, held until the next sample: the command, or its reading if it has a sensor.
+    """
 
     time: Scalar
-    measured: Vector  # z_y in the canonical form; otherwise the readings of `model.sensors`
-    input: Vector  # u, held until the next sample: the command, or its reading if it has a sensor
+    measured: Vector
+    input: Vector
 
 
 class Estimate(NamedTuple):
-    """What an observer on the canonical form gives."""
+    """What an observer on the canonical form gives.
 
-    measured: Vector  # ẑ_y
-    hidden: Vector  # ẑ2
-    unknown: Vector  # θ̂
-    fault: Vector  # f̂
-    gain: Scalar  # the fault channel's adaptive gain, or NaN if there is none
+    Args:
+        measured: ẑ_y.
+        hidden: ẑ2.
+        unknown: θ̂.
+        fault: f̂.
+        gain: the fault channel's adaptive gain, or NaN if there is none.
+    """
+
+    measured: Vector
+    hidden: Vector
+    unknown: Vector
+    fault: Vector
+    gain: Scalar
 
 
 class StateEstimate(NamedTuple):
-    """What an observer on the plant's own equations gives."""
+    """What an observer on the plant's own equations gives. The last three need its `doubts`.
+
+    Args:
+        state: x̂.
+        unknown: θ̂.
+        fault: one for each of `model.faults`.
+        gain: as in `Estimate`.
+        deviations: standard deviations, by the name of each estimate.
+        unclear: there is a fault, but which is unclear.
+        resting: the observer is suspended, as its enable conditions do not hold.
+    """
 
     state: Vector
     unknown: Vector
-    fault: Vector  # one for each of `model.faults`
+    fault: Vector
     gain: Scalar = math.nan
-    # The rest is read from an observer that `doubts`.
-    deviations: Mapping[str, Scalar] = {}  # standard deviations, by the name of each estimate
-    unclear: Scalar = False  # there is a fault, but which is unclear
-    resting: Scalar = False  # it is outside the region where the model holds
+    deviations: Mapping[str, Scalar] = {}
+    unclear: Scalar = False
+    resting: Scalar = False
 
 
 Step: TypeAlias = Callable[[Any, Gains, Any, Reading, float], tuple[Any, Any]]
@@ -83,21 +105,26 @@ class Frozen(NamedTuple):
 class Observer:
     """A pair of pure functions over a small state, and the gains that they take.
 
-    `init(model, gains, first_reading, guess)` gives the state.
-    `step(model, gains, state, reading, sample_time)` gives the next state and the estimate.
-
-    With `canonical`, the model is a `CanonicalModel`, the guess is of z2, the estimate is an
-    `Estimate`, and the plant must meet the paper's assumptions. Without it they are a `Model`, the
-    whole state and a `StateEstimate`, and any plant will do.
-
-    The rest is optional. `choices` names the options that are words, such as
-    `observer.gain_law`; each arrives among the gains as its position in the list.
-    `check(gains, spare_sensor_count)` raises `InputError` before any run. `report(gains, state)`
-    gives the observer's own `metrics` from its final state. `frozen` only speeds up a sweep:
-    `step` alone is always right. `arrange(model, points)` lets an observer without the canonical
-    form choose among the sensors and the faults. It gets plain numbers, once, with some points
-    at which the plant usually works. `design(model, points, brief)` does the same for one that
-    also takes `observer.priors` and `trust`. With `doubts`, its estimates say how sure they are.
+    Args:
+        init: `init(model, gains, first_reading, guess)` gives the state.
+        step: `step(model, gains, state, reading, sample_time)` gives the next state and the
+            estimate.
+        gains: what `observer.gains` must set, by name.
+        choices: the options that are words, such as `observer.gain_law`. Each arrives among the
+            gains as its position in the list.
+        check: `check(gains, spare_sensor_count)` raises `InputError` before any run.
+        metrics: its own, by name.
+        report: `report(gains, state)` gives those from the final state.
+        frozen: only speeds up a sweep: `step` alone is always right.
+        canonical: the model is a `CanonicalModel`, the guess is of z2, the estimate is an
+            `Estimate`, and the plant must meet the paper's assumptions. Otherwise they are a
+            `Model`, the whole state and a `StateEstimate`, and any plant will do.
+        arrange: `arrange(model, points)` lets an observer that is not canonical choose among the
+            sensors and the faults. It gets plain numbers, once, with some usual operating points.
+        advice: warnings of a set-up that defeats it, and gains for a plant's scales.
+        design: `design(model, points, design_inputs)` does as `arrange`, with the priors and
+            `trust`.
+        doubts: its estimates state their uncertainty.
     """
 
     init: Callable[[Any, Gains, Reading, Vector], Any]
@@ -111,7 +138,7 @@ class Observer:
     canonical: bool = True
     arrange: Callable[[Model, Sequence[OperatingPoint]], View] | None = None
     advice: Advice = field(default_factory=Advice)
-    design: Callable[[Model, Sequence[OperatingPoint], Brief], View] | None = None
+    design: Callable[[Model, Sequence[OperatingPoint], DesignInputs], View] | None = None
     doubts: bool = False
 
 

@@ -15,17 +15,9 @@ from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
 from study.numerics.vectors import sign_of
 from study.observers import paper
-from study.observers.base import (
-    Advice,
-    Estimate,
-    Gains,
-    Observer,
-    Reading,
-    low_pass,
-    per_channel,
-    square_gain,
-)
+from study.observers.base import Advice, Estimate, Observer, Reading, low_pass, square_gain
 from study.quantity import POSITIVE, Quantity
+from study.support.gains import Gains, per_channel
 
 GAINS = {
     **paper.GAINS,
@@ -45,7 +37,7 @@ class Tracker(NamedTuple):
     integral: Scalar
 
 
-class State(NamedTuple):
+class ImplicitState(NamedTuple):
     channels: tuple[Tracker, ...]
     differentiators: tuple[Tracker, ...]
     gains: Vector  # L
@@ -55,10 +47,10 @@ class State(NamedTuple):
     fault: Vector
 
 
-def twist(miss: Scalar, integral: Scalar, k1: Scalar, k2: Scalar, dt: float) -> Twist:
-    """One implicit super-twisting step, where `miss` is measurement − prediction."""
-    xp = namespace(miss, integral, k1, k2)
-    b, reach = miss - dt * integral, k2 * dt**2
+def twist(innovation: Scalar, integral: Scalar, k1: Scalar, k2: Scalar, dt: float) -> Twist:
+    """One implicit super-twisting step, where `innovation` is measurement − prediction."""
+    xp = namespace(innovation, integral, k1, k2)
+    b, reach = innovation - dt * integral, k2 * dt**2
     half = dt * k1 / 2
     root = xp.sqrt(half**2 + xp.maximum(abs(b) - reach, 0.0)) - half
     signed_root = xp.where(abs(b) > reach, sign_of(b) * root, 0.0)
@@ -66,9 +58,11 @@ def twist(miss: Scalar, integral: Scalar, k1: Scalar, k2: Scalar, dt: float) -> 
     return Twist(signed_root * root, integral, k1 * signed_root + integral)
 
 
-def init(model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vector) -> State:
+def init(
+    model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vector
+) -> ImplicitState:
     channels = tuple(Tracker(z, 0.0) for z in first.measured)
-    return State(
+    return ImplicitState(
         channels=channels,
         differentiators=channels[model.unknown_channels],
         gains=per_channel(gains, "initial_gain", len(channels)),
@@ -80,8 +74,8 @@ def init(model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vect
 
 
 def step(
-    model: CanonicalModel, gains: Gains, state: State, reading: Reading, dt: float
-) -> tuple[State, Estimate]:
+    model: CanonicalModel, gains: Gains, state: ImplicitState, reading: Reading, dt: float
+) -> tuple[ImplicitState, Estimate]:
     xp, q = namespace(*reading.measured), model.unknown_count
     twists = [
         twist(z - channel.estimate - dt * rate, channel.integral, 2 * xp.sqrt(gain), 4 * gain, dt)
@@ -102,7 +96,7 @@ def step(
     hidden_rate = add(terms.hidden_drift, multiply(terms.hidden_effect, unknown))
     raw_fault = solve(terms.fault_effect, injections[model.fault_channels])
 
-    following = State(
+    following = ImplicitState(
         channels=tuple(map(Tracker, measured, integrals)),
         differentiators=differentiators,
         gains=_adapt(gains, state.gains, errors, dt),

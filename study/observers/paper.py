@@ -14,18 +14,9 @@ from typing import NamedTuple
 from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, advance, multiply, namespace, solve, subtract
 from study.numerics.vectors import sign_of
-from study.observers.base import (
-    Advice,
-    Estimate,
-    Gains,
-    Observer,
-    Reading,
-    Scales,
-    low_pass,
-    per_channel,
-    square_gain,
-)
+from study.observers.base import Advice, Estimate, Observer, Reading, Scales, low_pass, square_gain
 from study.quantity import POSITIVE, Quantity
+from study.support.gains import Gains, per_channel
 
 GAINS = {
     "initial_gain": Quantity("1", "initial adaptive gain L(0)", low=POSITIVE),
@@ -39,7 +30,7 @@ GAINS = {
 }
 
 
-class Channel(NamedTuple):
+class TwistingChannel(NamedTuple):
     estimate: Scalar  # ẑ_y
     integral: Scalar  # φ
     gain: Scalar  # L
@@ -50,19 +41,20 @@ class Differentiator(NamedTuple):
     slope: Scalar  # d1
 
 
-class State(NamedTuple):
-    channels: tuple[Channel, ...]
+class PaperState(NamedTuple):
+    channels: tuple[TwistingChannel, ...]
     differentiators: tuple[Differentiator, ...]
     hidden: Vector
     unknown: Vector
     fault: Vector
 
 
-def init(model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vector) -> State:
+def init(model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vector) -> PaperState:
     initial_gains = per_channel(gains, "initial_gain", len(first.measured))
-    return State(
+    return PaperState(
         channels=tuple(
-            Channel(z, 0.0, gain) for z, gain in zip(first.measured, initial_gains, strict=True)
+            TwistingChannel(z, 0.0, gain)
+            for z, gain in zip(first.measured, initial_gains, strict=True)
         ),
         differentiators=tuple(
             Differentiator(z, 0.0) for z in first.measured[model.unknown_channels]
@@ -74,8 +66,8 @@ def init(model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vect
 
 
 def step(
-    model: CanonicalModel, gains: Gains, state: State, reading: Reading, dt: float
-) -> tuple[State, Estimate]:
+    model: CanonicalModel, gains: Gains, state: PaperState, reading: Reading, dt: float
+) -> tuple[PaperState, Estimate]:
     xp = namespace(*reading.measured)
     q, p = model.unknown_count, len(reading.measured)
     terms = model.terms(reading.measured, state.hidden, reading.input)
@@ -98,7 +90,7 @@ def step(
     raw_fault = solve(terms.fault_effect, injections[model.fault_channels])
     fault = low_pass(gains, "filter_time", state.fault, raw_fault, dt)
 
-    following = State(
+    following = PaperState(
         channels=channels,
         differentiators=_differentiate(gains, state.differentiators, reading.measured[:q], dt),
         hidden=advance(state.hidden, hidden_rate, dt),
@@ -111,13 +103,18 @@ def step(
 
 
 def _inject(
-    channel: Channel, measured: Scalar, predicted: Scalar, rate: Scalar, band: Scalar, dt: float
-) -> tuple[Channel, Scalar]:
+    channel: TwistingChannel,
+    measured: Scalar,
+    predicted: Scalar,
+    rate: Scalar,
+    band: Scalar,
+    dt: float,
+) -> tuple[TwistingChannel, Scalar]:
     xp = namespace(measured)
     error = measured - channel.estimate
     sign = sign_of(error)
     injection = 2 * xp.sqrt(channel.gain * abs(error)) * sign + channel.integral
-    following = Channel(
+    following = TwistingChannel(
         estimate=channel.estimate + dt * (predicted + injection),
         integral=channel.integral + dt * 4 * channel.gain * sign,
         gain=channel.gain + xp.where(abs(error) > band, dt * rate, 0.0),

@@ -1,12 +1,12 @@
 """Equations, parameters and named signals; one plant a file."""
 
-from study import plugins
 from study.plants.base import OperatingPoint, Plant
 from study.plants.detailed_stack import DetailedStack
 from study.plants.drive import Drive
 from study.plants.engine import Engine
 from study.plants.fuel_cell import FuelCell
 from study.plants.three_tanks import ThreeTanks
+from study.user_code import plugins
 
 PLANTS: dict[str, Plant] = {
     "fuel_cell": FuelCell(),

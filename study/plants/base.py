@@ -11,10 +11,16 @@ from study.quantity import Quantity
 
 
 class OperatingPoint(NamedTuple):
-    """The healthy equilibrium at one load."""
+    """The healthy equilibrium at one load.
+
+    Args:
+        state: x, in the order of the plant's `states`.
+        input: u, which the feed-forward controller commands.
+        unknown: θ.
+    """
 
     state: Vector
-    input: Vector  # what the feed-forward controller commands
+    input: Vector
     unknown: Vector
 
 

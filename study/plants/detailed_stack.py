@@ -30,7 +30,7 @@ _OWN = {
 }
 
 
-class Coefficients(NamedTuple):
+class DetailedCoefficients(NamedTuple):
     stack: fuel_cell.Coefficients
     own: dict[str, Scalar]
     rise_scale: Scalar  # 1 / (x4_r − p_atm)
@@ -45,14 +45,14 @@ class DetailedStack(Plant):
     outputs, derived_signals = _STACK.outputs, _STACK.derived_signals
     inputs, unknowns, faults = _STACK.inputs, _STACK.unknowns, _STACK.faults
 
-    def coefficients(self, parameters: Mapping[str, Scalar]) -> Coefficients:
+    def coefficients(self, parameters: Mapping[str, Scalar]) -> DetailedCoefficients:
         p = {**self.optional_parameters, **parameters}
         rise = p["reference_pressure"] - p["ambient_pressure"]
         own = {name: p[name] for name in _OWN}
-        return Coefficients(_STACK.coefficients(parameters), own, 1 / rise)
+        return DetailedCoefficients(_STACK.coefficients(parameters), own, 1 / rise)
 
     def derivative(
-        self, c: Coefficients, state: Vector, input: Vector, unknown: Vector, fault: Vector
+        self, c: DetailedCoefficients, state: Vector, input: Vector, unknown: Vector, fault: Vector
     ) -> Vector:
         cathode, nitrogen, speed, manifold, warming = state
         (motor_current,), (stack_current,), (leak,) = input, unknown, fault
@@ -72,21 +72,21 @@ class DetailedStack(Plant):
             (steady_warming - warming) * (1 / p["magnet_time"]),
         )
 
-    def output(self, c: Coefficients, state: Vector) -> Vector:
+    def output(self, c: DetailedCoefficients, state: Vector) -> Vector:
         return _STACK.output(c.stack, state[:4])
 
     def derive_signals(
-        self, c: Coefficients, state: Vector, input: Vector, unknown: Vector
+        self, c: DetailedCoefficients, state: Vector, input: Vector, unknown: Vector
     ) -> Vector:
         cathode, _, speed, manifold, _ = state
         drop = _laminar_drop(c.own, manifold - cathode)
         return _air_flow(c, speed, manifold), fuel_cell.excess_ratio(c.stack, drop, *unknown)
 
-    def in_range(self, c: Coefficients, state: Vector) -> Scalar:
+    def in_range(self, c: DetailedCoefficients, state: Vector) -> Scalar:
         return _STACK.in_range(c.stack, state[:4])
 
 
-def _air_flow(c: Coefficients, speed: Scalar, manifold_pressure: Scalar) -> Scalar:
+def _air_flow(c: DetailedCoefficients, speed: Scalar, manifold_pressure: Scalar) -> Scalar:
     """A (ω + σ (ω − ω_r √((x4 − p_atm) / (x4_r − p_atm))))."""
     rise = root_or_zero((manifold_pressure - c.stack.c11) * c.rise_scale)
     return c.stack.A * (speed + c.own["slip"] * (speed - c.own["reference_speed"] * rise))

@@ -37,3 +37,8 @@ class Model:
         """What each of `sensors` would read, with no error but its faults."""
         signals = self.signals(state, input, unknown, fault)
         return tuple(distort(self.faults, fault, "sensor", n, signals[n]) for n in self.sensors)
+
+
+def miscalibrated(signal: Scalar, gain_error: Scalar, bias: Scalar) -> Scalar:
+    """What a sensor with these errors reads. The rig and the observers share this equation."""
+    return signal * (1 + gain_error) + bias

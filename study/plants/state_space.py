@@ -11,7 +11,8 @@ from study.errors import unknown_name
 from study.maths import Matrix, Scalar, Vector, add, multiply
 from study.plants.base import Plant
 from study.quantity import Quantity
-from study.settings import Settings
+from study.support import provenance
+from study.support.settings import Settings
 
 
 def _as_rows(matrix: Any) -> Any:
@@ -100,7 +101,9 @@ def linear_plant(matrices: Matrices) -> Plant:
 @cache
 def _from_json(text: str) -> Plant:
     """Cached, because compiled loops are cached by the identity of their plant."""
-    return Linear(Matrices.model_validate_json(text))
+    plant = Linear(Matrices.model_validate_json(text))
+    provenance.SHIPPED_PARTS[plant] = f"plant {text}"
+    return plant
 
 
 class Linear(Plant):

@@ -9,12 +9,12 @@ import xarray as xr
 from study.analysis.statistics import percentile_bands
 from study.report.canvas import BLACK, BLUE, new_axes, picture
 from study.report.page import Picture
-from study.simulation.faults import ONSET
-from study.simulation.scenario import NamedFault
-from study.simulation.shapes import fault_shape
+from study.rig.fault_schedule import fault_shape
+from study.rig.faults import ONSET
+from study.rig.scenario import NamedFault
+from study.support.words import Unit
 from study.sweep.results import settings_of
 from study.sweep.settings import StudySettings
-from study.words import Unit
 
 
 def band_pictures(
@@ -24,14 +24,14 @@ def band_pictures(
     settings, pictures = settings_of(history), []
     for name, where, size, title in _panels(settings, history, sizes):
         own = settings.faults.get(name, NamedFault())
-        knob, onset = f"{name}_onset", own.onset
+        key, onset = f"{name}_onset", own.onset
         if onset is None:
-            knob, onset = ONSET, settings.scenario.fault.onset
+            key, onset = ONSET, settings.scenario.fault.onset
         key, time_label = f"{name}_estimate", "Time (s)"
         runs = history[[key]].sel(where)
-        if knob in results:
+        if key in results:
             runs, time_label = (
-                _aligned(runs, results[knob].values, onset),
+                _aligned(runs, results[key].values, onset),
                 f"Time, with each onset moved to {onset:g} s",
             )
         if (bands := percentile_bands(runs)) is not None:

@@ -17,7 +17,7 @@ from study.report.trace_page import (
 )
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
-from study.words import Unit, capital, level, number, percent, who
+from study.support.words import Unit, capital, level, number, percent, who
 
 _MOST_NOTES = 5
 _MOST_LOGS = 6

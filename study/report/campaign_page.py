@@ -6,14 +6,14 @@ from typing import Any
 import xarray as xr
 
 from study.analysis.campaign import PREDICTED_SHARES, Row
+from study.detectors.base import NONE
 from study.quantity import Quantity
 from study.report.canvas import BLACK, picture
 from study.report.page import Page, Picture, Section, Table
 from study.report.trace_page import GOOD, VERDICT_WORDS, overlay, verdict_line
-from study.simulation.faults import NONE
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
-from study.words import Unit, capital, level, number, percent, who
+from study.support.words import Unit, capital, level, number, percent, who
 
 MOST_PICTURES = 12
 _SECONDS = Unit.of(Quantity("s", "delay").attributes)
@@ -101,7 +101,7 @@ def _trials(rows: Sequence[Row], units: Mapping[str, Unit]) -> Table:
             VERDICT_WORDS[row["verdict"]],
         ]
 
-    header = ["Log", "True case", "Named", "Delay", "False alarms", "At rest", "Verdict"]
+    header = ["Log", "True case", "Named", "Delay", "False alarms", "Suspended", "Verdict"]
     return Table(header, list(map(cells, rows)))
 
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from study.report.page import Picture
-from study.words import number
+from study.support.words import number
 
 # Okabe and Ito's palette, which survives colour blindness. Its green and pink are the
 # nearest pair under deuteranopia, so pink comes late. Lines differ in their dashes too.

@@ -5,7 +5,7 @@ from typing import Any
 
 from study.report.page import Page, Section, Table
 from study.simulation.setup import Layout
-from study.words import Unit, number
+from study.support.words import Unit, number
 
 _NAMES = {
     "observability": "Observability",

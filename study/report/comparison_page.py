@@ -8,21 +8,21 @@ import xarray as xr
 
 from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import finished, scores
+from study.detectors.base import NONE, UNCLEAR
 from study.report import study_figures as figures
 from study.report.band_figures import band_pictures
 from study.report.canvas import bar_chart, picture
 from study.report.page import Page, Section, Table
 from study.report.study_page import Summary, bound, interval, median, plant_section, units_of
-from study.simulation.faults import NONE, UNCLEAR
+from study.support.words import Unit, chance, level, own_code_lines, percent
 from study.sweep.results import python_files_of
-from study.words import Unit, chance, level, own_code_lines, percent
 
 _SHOWN = ("fault_rmse", "fault_convergence_time")
 _LEAST_SHARE = 0.01
 _MOST_CURVES = 5  # in one figure
 
 
-class Entry(NamedTuple):
+class ComparedStudy(NamedTuple):
     label: str
     results: xr.Dataset
     history: xr.Dataset
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
 
 
 def comparison_page(
-    entries: Sequence[Entry], differences: Mapping[str, Summary], wanted: float | None
+    entries: Sequence[ComparedStudy], differences: Mapping[str, Summary], wanted: float | None
 ) -> Page:
     started = [entry for entry in entries if entry.summary["runs"]]
     lines = [*map(_line, entries), *_left_out(differences)]
@@ -58,7 +58,7 @@ def comparison_page(
     return Page("Simulated studies compared", verdict, good, lines, sections)
 
 
-def _line(entry: Entry) -> str:
+def _line(entry: ComparedStudy) -> str:
     summary, unit = entry.summary, units_of(entry.results)["fault_rmse"]
     more = f" {summary['missing_runs']:,} runs are missing." if summary["missing_runs"] else ""
     if "isolation_rate" in summary:
@@ -71,7 +71,7 @@ def _line(entry: Entry) -> str:
     )
 
 
-def _side_by_side(entries: Sequence[Entry]) -> Section:
+def _side_by_side(entries: Sequence[ComparedStudy]) -> Section:
     rows = []
     for label, results, _, summary in entries:
         units, metrics = units_of(results), summary["metrics"]
@@ -102,7 +102,7 @@ def _side_by_side(entries: Sequence[Entry]) -> Section:
     return Section("Side by side", tables=[Table(header, rows)], pictures=pictures)
 
 
-def _named(entries: Sequence[Entry]) -> list[Section]:
+def _named(entries: Sequence[ComparedStudy]) -> list[Section]:
     """What each study makes of each case. Where their sensors differ, those head the columns."""
     if not entries:
         return []
@@ -134,7 +134,7 @@ def _taken_for(summary: Summary, case: str) -> str:
     )
 
 
-def _paired(base: Entry, differences: Mapping[str, Summary]) -> Section:
+def _paired(base: ComparedStudy, differences: Mapping[str, Summary]) -> Section:
     units, confidence = units_of(base.results), level(base.summary["confidence"])
     text = [
         "Each study less an earlier one, on the same units with the same noise. A unit counts "
@@ -194,7 +194,7 @@ def _spaced(label: str) -> str:
     return label.replace(",", ", ")
 
 
-def _over_time(entries: Sequence[Entry]) -> Section:
+def _over_time(entries: Sequence[ComparedStudy]) -> Section:
     pictures = []
     for entry in entries:
         sizes = entry.history["magnitude"].values

@@ -8,7 +8,7 @@ from study.report.canvas import BLACK, BLUE, new_axes, picture
 from study.report.page import Code, Page, Section, Table
 from study.report.study_page import Summary, interval
 from study.report.trace_page import GOOD
-from study.words import Unit, capital, level, number, percent, subject_of, units_in
+from study.support.words import Unit, capital, level, number, percent, subject_of, units_in
 
 _MOST_NAMED = 3
 

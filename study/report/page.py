@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from study.files import write_text
+from study.support.files import write_text
 
 _KEPT_TOGETHER = re.compile(r"\([^()]{1,12} to [^()]{1,12}\)|\d (?![(/]|to |of )|< ")
 _PHONE_CHARACTERS = 34

@@ -3,7 +3,7 @@
 from study.report.canvas import bar_chart, picture
 from study.report.page import Page, Section, Table
 from study.report.study_page import Summary
-from study.words import capital, level, subject_of, units_in
+from study.support.words import capital, level, subject_of, units_in
 
 
 def sensitivity_page(summary: Summary) -> Page:

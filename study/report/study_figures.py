@@ -10,7 +10,7 @@ from study.analysis.runs import badness, within_a_sample
 from study.report import canvas
 from study.report.canvas import BLACK, BLUE, RED, new_axes, picture
 from study.report.page import Picture
-from study.words import Unit, number, percent
+from study.support.words import Unit, number, percent
 
 _MOST_POINTS = 2000
 _MOST_MAGNITUDES = 7

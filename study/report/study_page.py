@@ -9,13 +9,21 @@ import xarray as xr
 from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import finished, scores
 from study.analysis.statistics import KEY_METRICS
+from study.metrics.names import EVENTS, Status
 from study.report import study_figures as figures
 from study.report.band_figures import band_pictures
 from study.report.page import Code, Later, Page, Section, Table
 from study.report.trace_page import GOOD, STATUS_WORDS, VERDICT_WORDS
-from study.simulation.metrics import EVENTS, Status
+from study.support.words import (
+    Unit,
+    capital,
+    level,
+    own_code_lines,
+    percent,
+    short_name,
+    subject_of,
+)
 from study.sweep.results import drawn_in, python_files_of, settings_of
-from study.words import Unit, capital, level, own_code_lines, percent, short_name, subject_of
 
 Summary: TypeAlias = Mapping[str, Any]
 

@@ -8,14 +8,14 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import FillBetweenPolyCollection
 
+from study.detectors.base import UNCLEAR
+from study.metrics.names import EVENTS, Status
 from study.quantity import Quantity
 from study.report.canvas import BLACK, BLUE, RED, new_axes, picture, thinned
 from study.report.page import Later, Page, Picture, Section, Table
-from study.simulation.faults import UNCLEAR
-from study.simulation.metrics import EVENTS, Status, requirements_of
-from study.simulation.settings import RunSettings
+from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout
-from study.words import Unit, capital, who
+from study.support.words import Unit, capital, who
 
 STATUS_WORDS = {
     Status.OK: "ok",
@@ -159,16 +159,16 @@ def overlay(trace: xr.Dataset, name: str, truth: str = "true") -> Axes:
 
 
 def _shade_doubts(axes: Axes, trace: xr.Dataset, name: str, factor: float) -> None:
-    """Two stated deviations about the estimate, and the times at which the observer rests."""
+    """Two stated deviations about the estimate, and the times at which it is suspended."""
     if (key := f"{name}_deviation") not in trace:
         return
     some = trace.isel(time=slice(None, None, max(trace.sizes["time"] // 3000, 1)))
     time, middle, reach = some["time"], factor * some[f"{name}_estimate"], 2 * factor * some[key]
-    # The first doubts are far wider than the signal, and must not set the scale.
+    # The first deviations are far wider than the signal, and must not set the scale.
     if reach.notnull().any():
         band = FillBetweenPolyCollection("x", time, middle - reach, middle + reach)
         band.set(color=RED, alpha=0.15, linewidth=0, label="± 2 stated deviations")
         axes.add_collection(band, autolim=False)
-    if (resting := some["resting"].values > 0).any():
-        rests = axes.fill_between(time, 0, 1, where=resting, transform=axes.get_xaxis_transform())
-        rests.set(color=BLACK, alpha=0.08, linewidth=0, label="at rest")
+    if (suspended := some["resting"].values > 0).any():
+        shade = axes.fill_between(time, 0, 1, where=suspended, transform=axes.get_xaxis_transform())
+        shade.set(color=BLACK, alpha=0.08, linewidth=0, label="suspended")

@@ -5,7 +5,7 @@ from study.report.canvas import BLUE, new_axes, picture
 from study.report.page import Code, Page, Section, Table
 from study.report.study_page import Summary, interval, median
 from study.report.trace_page import GOOD
-from study.words import capital, chance, percent, subject_of, units_in
+from study.support.words import capital, chance, percent, subject_of, units_in
 
 
 def tune_page(summary: Summary) -> Page:

@@ -1,1 +1,1 @@
-"""Scenario, faults, sensors, detector, metrics, and the one step that joins them."""
+"""The one step that joins rig, monitor and judge; and a batch, a trace and a playback of it."""

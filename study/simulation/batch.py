@@ -15,11 +15,15 @@ from jax import lax
 
 from study.maths import Scalar, Vector
 from study.numerics import noise
+from study.numerics.chunks import Chunk, as_carried, in_chunks, scan_chunk
 from study.numerics.compiler import as_one_kernel, compiled
+from study.rig.forcing import Forcing
 from study.simulation.setup import Layout, Values
-from study.simulation.step import Run, State
+from study.simulation.step import Run, RunState
 
 _AXES = ("magnitude", "seed", "sample")
+# Arrays that grow with a run's length are padded, to these sizes or to a higher power of two.
+_LEAST_RECORDS, _LEAST_ROWS = 256, 4096
 
 
 class Batch(NamedTuple):
@@ -27,7 +31,7 @@ class Batch(NamedTuple):
     samples: Any  # indices, which with the seeds pick the noise
     seeds: Any
     magnitudes: Any  # each one number, or a row with the size of every fault
-    drawn: Mapping[str, Any]  # knob → a value for each sample
+    drawn: Mapping[str, Any]  # per-run setting → a value for each sample
 
 
 class Recording(NamedTuple):
@@ -48,7 +52,18 @@ def run_batch(
 
     With `lane`, a (sample, magnitude, seed) position in the batch, only that run is recorded.
     """
-    metrics, signals = compiled(_run_batch, layout, recording)(values, _typed(layout, batch), lane)
+    metrics, parts = _batch_kernel(layout, values, batch, recording, lane)()
+    # A stretch that starts between two records has one too many.
+    kept = [
+        slice(int(start % recording.every > 0), _blocks(start, stop, recording.every))
+        for start, stop, _ in _stretches(layout, values)
+    ]
+    signals = {
+        name: np.concatenate(
+            [part[name][..., at] for part, at in zip(parts, kept, strict=True)], -1
+        )
+        for name in parts[0]
+    }
     if lane is None:
         signals = {name: np.moveaxis(signal, 2, 0) for name, signal in signals.items()}
     return {name: np.moveaxis(metric, 2, 0) for name, metric in metrics.items()}, signals
@@ -56,23 +71,61 @@ def run_batch(
 
 def compile_batch(layout: Layout, values: Values, batch: Batch, recording: Recording) -> None:
     """What the first `run_batch` would do before it runs."""
-    compiled(_run_batch, layout, recording)(values, _typed(layout, batch), None, run=False)
+    _batch_kernel(layout, values, batch, recording, None)(run=False)
 
 
 def run_alone(
     layout: Layout, values: Values, batch: Batch
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """A batch of one run, with every signal. It is far quicker to trace than `run_batch`."""
-    whole = layout._replace(healthy_steps=0, frozen=False)  # there is nothing to share
-    return compiled(_run_alone, whole)(values, _typed(layout, batch))
+    whole = layout._replace(starts_healthy=False, frozen=False)  # there is nothing to share
+    shared = _with_padded_forcing(values), _typed(layout, batch)
+    start = compiled(_start_alone, whole)(shared)
+    _, signals, metrics = in_chunks(compiled(_run_alone, whole), shared, start, (), values.steps)
+    return metrics, signals
 
 
-def _run_alone(layout: Layout, values: Values, batch: Batch) -> tuple[dict, dict]:
+def _alone(layout: Layout, values: Values, batch: Batch) -> tuple[Run, Callable]:
     _, sample, seed, sizes, drawn = jax.tree.map(lambda entries: jnp.ravel(entries)[0], batch)
     run = Run(layout, values, drawn, sizes, noise.run_key(batch.root_seed, sample, seed))
-    loop, indices = partial(lax.scan, partial(run.step, faulty=True)), jnp.arange(layout.steps)
-    state, signals = as_one_kernel(loop, run.start(), indices.astype(jnp.int32))
-    return run.finish(state), signals
+    return run, lambda state, index, _: run.step(state, index, faulty=True)
+
+
+def _start_alone(layout: Layout, shared: tuple) -> RunState:
+    run, step = _alone(layout, *shared)
+    return as_carried(step, run.start(), ())
+
+
+def _run_alone(layout: Layout, shared: tuple, state: RunState, chunk: Chunk) -> tuple:
+    run, step = _alone(layout, *shared)
+    state, signals = scan_chunk(step, state, chunk)
+    return state, signals, run.finish(state)
+
+
+def _batch_kernel(
+    layout: Layout, values: Values, batch: Batch, recording: Recording, lane: Any
+) -> Callable:
+    """With its arguments."""
+    slots = tuple(
+        _padded(_blocks(start, stop, recording.every), _LEAST_RECORDS)
+        for start, stop, _ in _stretches(layout, values)
+    )
+    kernel = compiled(_run_batch, layout, recording.signals, slots)
+    return partial(
+        kernel, _with_padded_forcing(values), _typed(layout, batch), recording.every, lane
+    )
+
+
+def _padded(size: int, least: int) -> int:
+    return max(1 << (size - 1).bit_length(), least)
+
+
+def _with_padded_forcing(values: Values) -> Values:
+    """No run gets to the rows that are added."""
+    rows = len(values.forcing.values)
+    added = 0, _padded(rows, _LEAST_ROWS) - rows
+    padded = (np.pad(x, (added, (0, 0))[: x.ndim], "edge") for x in values.forcing)
+    return values._replace(forcing=Forcing(*padded))
 
 
 def _typed(layout: Layout, batch: Batch) -> Batch:
@@ -86,12 +139,18 @@ def _typed(layout: Layout, batch: Batch) -> Batch:
 
 
 def _run_batch(
-    layout: Layout, recording: Recording, values: Values, batch: Batch, lane: Any
-) -> tuple[dict[str, jax.Array], dict[str, jax.Array]]:
-    def one(sizes: Vector, seed: Scalar, sample: Any) -> tuple[dict, dict]:
+    layout: Layout,
+    signals: tuple[str, ...] | None,
+    slots: tuple[int, ...],
+    values: Values,
+    batch: Batch,
+    every: Scalar,
+    lane: Any,
+) -> tuple[dict, list[dict]]:
+    def one(sizes: Vector, seed: Scalar, sample: Any) -> tuple[dict, list[dict]]:
         index, drawn = sample
         run = Run(layout, values, drawn, sizes, noise.run_key(batch.root_seed, index, seed))
-        return _run(run, recording, lane)
+        return _run(run, Recording(every, signals), slots, lane)
 
     # The sample is the innermost axis: the longest, and the one that is vectorised.
     for axis in reversed(_AXES):
@@ -100,40 +159,46 @@ def _run_batch(
     return one(batch.magnitudes, batch.seeds, (batch.samples, batch.drawn))
 
 
-def _run(run: Run, recording: Recording, lane: Any) -> tuple[dict, dict]:
-    layout, every = run.layout, recording.every
+def _run(
+    run: Run, recording: Recording, slots: tuple[int, ...], lane: Any
+) -> tuple[dict, list[dict]]:
+    """The metrics, and the records of each stretch. Its slots after the last take no step."""
     state, records = run.start(), []
-    for start, stop, faulty in _stretches(layout):
+    for (start, stop, faulty), count in zip(_stretches(run.layout, run.values), slots, strict=True):
         step = jax.jit(partial(run.step, faulty=faulty))  # so that it is traced once
         block = partial(_block, step, recording, lane, start, stop)
-        blocks = jnp.arange(start // every, -(-stop // every))
+        blocks = start // recording.every + jnp.arange(count)
         state, record = as_one_kernel(partial(lax.scan, block), state, blocks)
-        # A stretch that starts between two records has one too many.
-        records.append({name: kept[int(start % every > 0) :] for name, kept in record.items()})
-    return run.finish(state), jax.tree.map(lambda *parts: jnp.concatenate(parts), *records)
+        records.append(record)
+    return run.finish(state), records
 
 
-def _stretches(layout: Layout) -> list[tuple[int, int, bool]]:
+def _stretches(layout: Layout, values: Values) -> list[tuple[Scalar, Scalar, bool]]:
     """(start, stop, faulty) of each part of the run that has a loop of its own."""
-    parts = [(0, layout.healthy_steps, False), (layout.healthy_steps, layout.steps, True)]
-    return [part for part in parts if part[0] < part[1]]
+    if not layout.starts_healthy:
+        return [(0, values.steps, True)]
+    return [(0, values.healthy_steps, False), (values.healthy_steps, values.steps, True)]
+
+
+def _blocks(start: int, stop: int, every: int) -> int:
+    return -(-stop // every) - start // every
 
 
 def _block(
     step: Callable,
     recording: Recording,
     lane: Any,
-    start: int,
-    stop: int,
-    state: State,
+    start: Scalar,
+    stop: Scalar,
+    state: RunState,
     block: Scalar,
-) -> tuple[State, dict[str, Scalar]]:
+) -> tuple[RunState, dict[str, Scalar]]:
     """Records one sample and advances to the next record.
 
     The record comes from a step of its own, so that the inner loop compiles to the same code,
     and rounds the same way, whatever is recorded.
     """
-    first = jnp.maximum(block * recording.every, start).astype(jnp.int32)
+    first = jnp.clip(block * recording.every, start, stop).astype(jnp.int32)
     last = jnp.minimum((block + 1) * recording.every, stop).astype(jnp.int32)
     _, signals = step(state, first)
     record = {name: jnp.asarray(signals[name]) for name in recording.signals or signals}

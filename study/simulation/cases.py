@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TypeAlias
 
 from study.errors import InputError, unknown_name
-from study.simulation.faults import HEALTHY, check_sizes, usual_sizes
+from study.rig.faults import HEALTHY, check_sizes, usual_sizes
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout
 

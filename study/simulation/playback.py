@@ -1,89 +1,102 @@
-"""The monitor on recorded readings, with no plant behind them."""
+"""The monitor on recorded readings, with no rig behind them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import xarray as xr
-from jax import lax
 
-from study.errors import InputError
 from study.maths import Scalar
-from study.numerics.compiler import as_one_kernel, compiled
-from study.simulation.checks import check_run
-from study.simulation.metrics import Limits, limits_of
-from study.simulation.monitor import Monitor, MonitorState
-from study.simulation.settings import RunSettings
+from study.metrics.judge import Judge, JudgeState
+from study.metrics.windows import Limits
+from study.monitor.alarms import AlarmState
+from study.monitor.core import MonitorCore, MonitorState
+from study.numerics.chunks import CHUNK_STEPS, Chunk, as_carried, in_chunks, scan_chunk
+from study.numerics.compiler import compiled
 from study.simulation.setup import Layout, Values
-from study.simulation.trace import as_trace
+from study.simulation.step import first_guess, monitor_of
 
 
 class Tape(NamedTuple):
-    """Each is a table of signals over time. Only the first two reach the observer."""
+    """Each is a table of signals over time, or at one instant."""
 
     readings: Mapping[str, Any]
     commands: Mapping[str, Any]
-    truth: Mapping[str, Any]
-    scored: Mapping[str, Any] | None  # by group of faults
-    valid: Any = None  # where there are gaps: the observer rests unless this holds,
-    armed: Any = None  # and the alarm unless this does
+    armed: Any
+    valid: Any = None  # where there are gaps: the observer is suspended unless this holds
+    truth: "TrueTape | None" = None
+
+
+class TrueTape(NamedTuple):
+    """What the judge alone gets."""
+
+    signals: Mapping[str, Any]
+    scored: Mapping[str, Any]  # by group of faults
+    armed: Any  # the alarms that are scored; for an early fault, sooner than the monitor's own
 
 
 class Played(NamedTuple):
     signals: dict[str, np.ndarray]  # as a trace names them
     metrics: dict[str, np.ndarray]
     state: Any  # the observer's, at the end
+    alarms: dict[str, np.ndarray]  # where each of those that are scored is up
 
 
-def play(layout: Layout, values: Values, tape: Tape, limits: Limits, armed_from: float) -> Played:
-    return compiled(_play, layout)(values, tape, limits, armed_from)
+class PlayState(NamedTuple):
+    monitor: MonitorState
+    scored_alarms: AlarmState
+    judge: JudgeState | None
 
 
-def run_observer(settings: RunSettings, recorded: xr.Dataset) -> xr.Dataset:
-    """The estimates from a trace's `<sensor>_reading` and inputs. Nothing else of it is read."""
-    layout, values, _ = check_run(settings)
-    played = play_recorded(layout, values, recorded)
-    return as_trace(layout, recorded["time"].values, played.signals)
-
-
-def play_recorded(layout: Layout, values: Values, recorded: xr.Dataset) -> Played:
-    """With no truth, so its metrics mean nothing. The alarm is armed as the scenario arms it."""
-    sensors = {n: f"{n}_reading" for n in (*layout.view.sensors, *layout.measured_inputs)}
-    inputs = {name: name for name in layout.plant.inputs if name not in layout.measured_inputs}
-    if lacking := [key for key in (*sensors.values(), *inputs) if key not in recorded]:
-        raise InputError(f"the recording lacks {', '.join(lacking)}")
-    if not np.allclose(np.diff(recorded["time"]), layout.sample_time, rtol=1e-6, atol=0):
-        raise InputError(f"the recording's samples are not {layout.sample_time:g} s apart")
-    readings, commands = ({n: recorded[k].values for n, k in t.items()} for t in (sensors, inputs))
-    windows, none = (
-        values.windows._replace(signal_bands={}),
-        dict.fromkeys(layout.faults.names, 0.0),
+def play(layout: Layout, values: Values, tape: Tape, limits: Limits | None = None) -> Played:
+    """With `limits`, the tape has a truth, and the monitor is scored."""
+    shared, first = for_playing(values, limits), jax.tree.map(itemgetter(0), tape)
+    kernel, start = compiled(play_chunk, layout, CHUNK_STEPS), compiled(start_playing, layout)
+    state, (signals, alarms), metrics = in_chunks(
+        kernel, shared, start(shared, first), tape, len(tape.armed)
     )
-    armed_from = windows.armed_from
-    if armed_from is None:
-        armed_from = max(layout.healthy_steps - windows.armed_before_onset, 0.0)
-    limits = limits_of(layout.faults, windows, values.knobs, none, none, steady=True)
-    tape = Tape(readings, commands, {}, None)
-    return play(layout._replace(steps=recorded.sizes["time"]), values, tape, limits, armed_from)
+    return Played(signals, metrics, state.monitor.observer, alarms)
 
 
-def _play(layout: Layout, values: Values, tape: Tape, limits: Limits, armed_from: Scalar) -> Played:
-    monitor = Monitor(layout, values, values.knobs, limits, armed_from)
+def for_playing(values: Values, limits: Limits | None = None) -> tuple:
+    """Without the forcing table, whose size would become a part of the kernel."""
+    return values._replace(forcing=None), limits  # type: ignore[arg-type]
 
-    def step(state: MonitorState, sample: tuple[Scalar, Tape]) -> tuple[MonitorState, dict]:
-        position, now = sample
-        before, armed = state.observer, True if now.valid is None else now.armed
-        state, estimates = monitor.observe(state, position, now.readings, now.commands, armed=armed)
+
+def start_playing(layout: Layout, shared: tuple, first: Tape) -> PlayState:
+    monitor, judge, step = _loop(layout, *shared)
+    own = monitor.init(first_guess(layout, shared[0]), first.readings, first.commands)
+    return as_carried(step, PlayState(own, own.alarms, judge and judge.init()), first)
+
+
+def play_chunk(layout: Layout, length: int, shared: tuple, state: PlayState, chunk: Chunk) -> tuple:
+    _, judge, step = _loop(layout, *shared)
+    state, outputs = scan_chunk(step, state, chunk, length)
+    if not (judge and state.judge):
+        return state, outputs, {}
+    scored = state.monitor._replace(alarms=state.scored_alarms)
+    return state, outputs, judge.finish(state.judge, scored, chunk.first + chunk.count)
+
+
+def _loop(
+    layout: Layout, values: Values, limits: Limits | None
+) -> tuple[MonitorCore, Judge | None, Callable]:
+    monitor = monitor_of(layout, values)
+    judge = limits and Judge(monitor, layout.faults, values.windows, limits, {}, layout.metrics)
+
+    def step(state: PlayState, index: Scalar, now: Tape) -> tuple[PlayState, tuple[dict, dict]]:
+        at, (before, alarms, judged) = index.astype(float), state
+        own, found = monitor.step(before, at, now.readings, now.commands, now.armed)
         if now.valid is not None:
-            rested = jax.tree.map(partial(jnp.where, now.valid), state.observer, before)
-            state = state._replace(observer=rested)
-        state = monitor.score(state, position, estimates, now.truth, now.scored)
-        return state, jax.tree.map(jnp.asarray, monitor.record(state, position, estimates))
+            held = jax.tree.map(partial(jnp.where, now.valid), own.observer, before.observer)
+            own = own._replace(observer=held)
+        up: dict[str, Scalar] = {}
+        if judge and judged and now.truth:
+            alarms, up = monitor.alarms.step(alarms, at, found, now.truth.armed)
+            judged = judge.step(judged, at, found, now.truth.signals, now.truth.scored)
+        return PlayState(own, alarms, judged), (monitor.signals(own, found), up)
 
-    first = jax.tree.map(lambda signal: signal[0], tape)
-    start, positions = monitor.start(first.readings, first.commands), jnp.arange(layout.steps)
-    state, signals = as_one_kernel(partial(lax.scan, step), start, (positions.astype(float), tape))
-    return Played(signals, monitor.finish(state), state.observer)
+    return monitor, judge, step

@@ -1,114 +1,27 @@
 """The config sections that describe one run."""
 
-from typing import Annotated, Any, Self
+from collections.abc import Iterable
+from typing import Self
 
 from pydantic import (
-    BeforeValidator,
-    ConfigDict,
     Field,
-    NonNegativeFloat,
-    PositiveFloat,
     model_validator,
 )
 
-from study.gains import Gain
-from study.plants.settings import PlantSettings, TruthSettings
-from study.priors import Bounds, Priors
-from study.settings import OneOrSeveral, Settings
-from study.simulation.scenario import Fault as Fault
-from study.simulation.scenario import NamedFault, Profile, Scenario
+from study.metrics.settings import MetricSettings
+from study.monitor.settings import DetectorSettings, ObserverSettings
+from study.observers.priors import Bounds
+from study.rig.scenario import NamedFault
+from study.rig.sensors import Sensor
+from study.rig.settings import RigSettings
 
-Load = Profile
-PARTS = ("plant", "truth", "controller", "observer")
-
-
-class ControllerSettings(Settings):
-    name: str = "feed_forward"
-    feedback: OneOrSeveral = ()  # sensors, or the observer's `<signal>_estimate`
-    inputs: OneOrSeveral | None = None  # those that it commands; unless set, all
-    compensate: bool = False  # it makes up for the faults that the observer estimates
-    gains: Annotated[dict[str, Gain], BeforeValidator(lambda gains: gains or {})] = Field(
-        default_factory=dict
-    )
+PARTS = ("plant", "truth", "controller", "observer", "detector")
 
 
-class ObserverSettings(Settings):
-    """Further keys are the observer's own choices, such as `gain_law`."""
-
-    model_config = ConfigDict(extra="allow")
-
-    name: str
-    gains: dict[str, Gain]
-    extra_sensors: tuple[str, ...] = ()
-    sensors: OneOrSeveral | None = None  # unless set, all that it can use
-    faults: OneOrSeveral | None = None  # those that it looks for; likewise
-    priors: Priors | None = None  # for an observer that is designed from data sheets
-
-    @property
-    def choices(self) -> dict[str, Any]:
-        return self.model_extra or {}
-
-
-class Sensor(Settings):
-    """reading = quantise((1 + gain_error) × lagged signal + bias + noise)."""
-
-    noise: NonNegativeFloat | None = None  # unset: none in one run, `sweep.noise` in a study
-    bias: float = 0.0
-    gain_error: float = 0.0
-    quantum: NonNegativeFloat = 0.0
-    lag: NonNegativeFloat = 0.0
-
-
-class Band(Settings):
-    """An estimate has converged once it stays within max(relative × reference, absolute)."""
-
-    relative: NonNegativeFloat = 0.0
-    absolute: NonNegativeFloat = 0.0
-
-
-class Alarm(Settings):
-    threshold: PositiveFloat
-    hold: NonNegativeFloat
-    armed_before_onset: NonNegativeFloat | None = None
-    armed_from: NonNegativeFloat | None = None  # a time of its own, in place of the other
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.armed_before_onset is None and self.armed_from is None:
-            raise ValueError("set armed_before_onset or armed_from")
-        return self
-
-
-class Watch(Bounds):
-    """Where a true signal should settle, and the bounds that it should keep within."""
-
-    target: float | None = None
-
-
-class MetricSettings(Settings):
-    settling_time: NonNegativeFloat
-    edge_time: NonNegativeFloat = 0.0
-    convergence_hold: NonNegativeFloat
-    fault_band: Band
-    signal_band: Band
-    signal_bands: dict[str, Band] = Field(default_factory=dict)
-    alarm: Alarm
-    watch: dict[str, Watch] = Field(default_factory=dict)
-    requirements: dict[str, float | None]
-    """Metric → the largest absolute value that passes; null lifts a requirement."""
-    allow_unstable: bool = False
-
-
-class RunSettings(Settings):
-    plant: PlantSettings
-    truth: TruthSettings = TruthSettings()
-    controller: ControllerSettings = ControllerSettings()
+class RunSettings(RigSettings):
     observer: ObserverSettings
-    scenario: Scenario
-    faults: dict[str, NamedFault] = Field(default_factory=dict)
-    sensors: dict[str, Sensor]
+    detector: DetectorSettings = DetectorSettings()
     metrics: MetricSettings
-    mismatch: dict[str, float] = Field(default_factory=dict)
     trust: dict[str, Bounds] = Field(default_factory=dict)  # by signal: where the model holds
 
     @property
@@ -134,3 +47,10 @@ class RunSettings(Settings):
             priors.fill(dict(self.plant.priors))
             priors.fill({"noise": {n: s.noise for n, s in self.sensors.items() if s.noise}})
         return self
+
+
+def requirements_of(settings: RunSettings, metrics: Iterable[str]) -> dict[str, float]:
+    """Those that are set. Unless it is lifted, a diagnosis must also be given and be right."""
+    implied = {name: 0.0 for name in ("wrong_diagnosis", "missed_fault") if name in metrics}
+    limits = implied | settings.metrics.requirements
+    return {name: limit for name, limit in limits.items() if limit is not None}

@@ -1,36 +1,34 @@
 """Turns settings into what the compiled loop takes, without importing JAX."""
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from study.controllers import Controller, find_controller
+from study.controllers import find_controller
+from study.detectors import find_detector
+from study.detectors.base import Detector
 from study.errors import InputError, unknown_name
-from study.gains import Gains
 from study.maths import Scalar, Vector
+from study.metrics import watch
+from study.metrics.names import UNCERTAINTY_METRICS, describe_metrics
+from study.metrics.windows import Arming, Windows
 from study.observers import Observer, find_observer
 from study.observers.adapters import arrange
+from study.observers.priors import DesignInputs, Priors
 from study.plants import OperatingPoint, Plant, find_truth
 from study.plants.faults import targets
 from study.plants.model import Model, View
-from study.priors import Brief, Priors
 from study.quantity import Quantity
-from study.simulation import watch
-from study.simulation.faults import FaultTable, fault_table
-from study.simulation.forcing import LOAD, Forcing, build_forcing, demand_of
-from study.simulation.knobs import Knob, gain_knobs, list_knobs
-from study.simulation.metric_names import DOUBT_METRICS, describe_metrics
-from study.simulation.metrics import Windows, windows_of
-from study.simulation.operation import starting_point, true_state, usual_points
+from study.rig.faults import FaultTable, fault_table
+from study.rig.forcing import LOAD, Forcing, build_forcing, demand_of
+from study.rig.loop import Rig, RigLayout, RigValues, Wiring
+from study.rig.operating_points import starting_point, true_state, usual_points
+from study.simulation.per_run import PerRunSetting, list_per_run, per_run_gains
 from study.simulation.settings import RunSettings
-from study.words import short_name
-
-
-class Wiring(NamedTuple):
-    controller: Controller
-    feedback: tuple[str, ...]
-    inputs: tuple[str, ...]
+from study.support.gains import Gains
+from study.support.words import short_name
 
 
 class Layout(NamedTuple):
@@ -40,6 +38,7 @@ class Layout(NamedTuple):
     truth: Plant
     control: Wiring
     observer: Observer
+    detector: Detector
     view: View  # what the observer takes of the sensors and the faults
     sensors: tuple[str, ...]
     measured_inputs: tuple[str, ...]  # of these the observer gets the reading, not the command
@@ -48,9 +47,8 @@ class Layout(NamedTuple):
     integrator: str
     substeps: int
     sample_time: float
-    steps: int
-    healthy_steps: int  # no run has a fault before this step
-    frozen: bool = False  # from that step on, the observer's frozen step serves every run
+    starts_healthy: bool  # there are steps before the first onset, which all fault sizes share
+    frozen: bool = False  # after those, the observer's frozen step serves every run
     watched: tuple[tuple[str, tuple[str, ...]], ...] = ()  # true signals, with their metrics' kinds
     compensates: bool = False
 
@@ -67,8 +65,8 @@ class Layout(NamedTuple):
     @property
     def metrics(self) -> dict[str, Quantity]:
         estimated = {name: self.plant.signals[name] for name in self.estimated}
-        doubts = DOUBT_METRICS if self.observer.doubts else {}
-        found = {**describe_metrics(self.faults, estimated), **doubts, **self.observer.metrics}
+        stated = UNCERTAINTY_METRICS if self.observer.doubts else {}
+        found = {**describe_metrics(self.faults, estimated), **stated, **self.observer.metrics}
         for name, kinds in self.watched:
             found |= watch.describe(name, kinds, self.truth.signals[name])
         return found
@@ -77,21 +75,32 @@ class Layout(NamedTuple):
 class Values(NamedTuple):
     """The numbers that all runs share. They are traced, so changing one never recompiles."""
 
-    knobs: Mapping[str, Scalar]
+    per_run: Mapping[str, Scalar]
     nominal: Mapping[str, Scalar]  # the parameters that observer and controller believe in
     gains: Gains
     controller_gains: Gains
+    detector_gains: Gains
     initial_state: Vector  # of the truth
     model_state: Vector  # the same start in the model's states; the observer's guess is off it
     forcing: Forcing
     windows: Windows
     goals: Mapping[str, watch.Goal]
+    steps: Scalar
+    healthy_steps: Scalar  # no run has a fault before this step
 
 
 class Setup(NamedTuple):
     layout: Layout
     values: Values
-    knobs: dict[str, Knob]
+    per_run: dict[str, PerRunSetting]
+
+
+def rig_of(layout: Layout, values: Values, run_key: Any = None) -> Rig:
+    return Rig(
+        RigLayout(*attrgetter(*RigLayout._fields)(layout)),
+        RigValues(*attrgetter(*RigValues._fields)(values)),
+        run_key,
+    )
 
 
 def plants_of(settings: RunSettings) -> tuple[Plant, Plant]:
@@ -103,16 +112,17 @@ def plants_of(settings: RunSettings) -> tuple[Plant, Plant]:
 def prepare(
     settings: RunSettings, drawn: Collection[str] = (), floors: Mapping[str, float] | None = None
 ) -> Setup:
-    """`drawn` names the knobs that each run sets for itself; `floors` bounds some from below."""
+    """`drawn` names the per-run settings that are drawn; `floors` bounds some from below."""
     (plant, truth), scenario = plants_of(settings), settings.scenario
     observer, control = find_observer(settings.observer.name), wiring_of(settings, plant)
-    faults = fault_table(settings, plant, truth)
-    faults = faults._replace(doubted=observer.doubts and len(faults.alarms) > 1)
+    detector, faults = find_detector(settings.detector.name), fault_table(settings, plant, truth)
+    faults = faults._replace(may_be_unclear=observer.doubts and len(faults.alarms) > 1)
     controller_gains = {**control.controller.defaults, **settings.controller.gains}
-    knobs = {
-        **list_knobs(settings, plant, truth, faults),
-        **gain_knobs("observer", settings.observer.gains, observer.gains),
-        **gain_knobs("controller", controller_gains, control.controller.gains),
+    per_run = {
+        **list_per_run(settings, plant, truth, faults),
+        **per_run_gains("observer", settings.observer.gains, observer.gains),
+        **per_run_gains("controller", controller_gains, control.controller.gains),
+        **per_run_gains("detector", settings.detector.gains, detector.gains),
     }
     faulty = [site.target for site in faults.sites if site.place == "parameter"]
     # Left out, they cost nothing; but the user's own observer may look each parameter up.
@@ -121,10 +131,10 @@ def prepare(
     nominal |= settings.plant.parameters
     c = plant.coefficients(nominal)
     view, measured_inputs = _view(
-        settings, plant, nominal, faults, usual_points(plant, c, scenario), knobs
+        settings, plant, nominal, faults, usual_points(plant, c, scenario), per_run
     )
     healthy_steps = min(
-        scenario.steps_in((floors or {}).get(onset, 0) if onset in drawn else knobs[onset].value)
+        scenario.steps_in((floors or {}).get(onset, 0) if onset in drawn else per_run[onset].value)
         for onset in (entry.onset for entry in faults.entries)
     )
     demands = dict.fromkeys(map(demand_of, control.feedback))
@@ -133,6 +143,7 @@ def prepare(
         truth=truth,
         control=control,
         observer=observer,
+        detector=detector,
         view=view,
         sensors=tuple(settings.sensors),
         measured_inputs=measured_inputs,
@@ -141,8 +152,7 @@ def prepare(
         integrator=scenario.integrator,
         substeps=scenario.substeps,
         sample_time=scenario.sample_time,
-        steps=scenario.steps,
-        healthy_steps=healthy_steps,
+        starts_healthy=healthy_steps > 0,
         frozen=_freezing_step(settings, observer, drawn) < healthy_steps,
         watched=tuple((n, watch.kinds_of(w)) for n, w in settings.metrics.watch.items()),
         compensates=settings.controller.compensate,
@@ -151,21 +161,28 @@ def prepare(
         name: observer.choices[name].index(choice)
         for name, choice in settings.observer.choices.items()
     }
-    used = {name: knob.value for name, knob in knobs.items() if knob.value or not knob.optional}
+    used = {
+        name: setting.value
+        for name, setting in per_run.items()
+        if setting.value or not setting.optional
+    }
     true = truth.coefficients({name: used[name] for name in truth.parameters if name in used})
     start = starting_point(plant, c, scenario).state
     values = Values(
-        knobs=used,
+        per_run=used,
         nominal=nominal,
         gains={**settings.observer.gains, **chosen},
         controller_gains=controller_gains,
+        detector_gains=settings.detector.gains,
         initial_state=true_state(truth, true, scenario, plant, start),
         model_state=start,
         forcing=build_forcing(plant, c, scenario, layout.driven),
         windows=windows_of(settings, layout.estimated),
         goals={name: watch.goal_of(wanted) for name, wanted in settings.metrics.watch.items()},
+        steps=scenario.steps,
+        healthy_steps=healthy_steps,
     )
-    return Setup(layout, values, knobs)
+    return Setup(layout, values, per_run)
 
 
 def wiring_of(settings: RunSettings, plant: Plant) -> Wiring:
@@ -180,7 +197,7 @@ def _view(
     nominal: Mapping[str, float],
     faults: FaultTable,
     points: Sequence[OperatingPoint],
-    knobs: Mapping[str, Knob],
+    per_run: Mapping[str, PerRunSetting],
 ) -> tuple[View, tuple[str, ...]]:
     """What the observer takes, and the inputs that it knows by their sensors."""
     wanted, observer = settings.observer, find_observer(settings.observer.name)
@@ -209,10 +226,10 @@ def _view(
     offered = View(tuple(name for name in sensors if name not in inputs), tuple(looked_for))
     if not offered.sensors:
         raise InputError("the observer has no sensor: name one under sensors")
-    thresholds = {entry.name: knobs[entry.threshold].value for entry in faults.entries}
-    brief = _brief(settings, inputs, thresholds)
+    thresholds = {entry.name: per_run[entry.threshold].value for entry in faults.entries}
+    given = _design_inputs(settings, inputs, thresholds)
     try:
-        return arrange(observer, Model(plant, nominal, offered), points, brief), inputs
+        return arrange(observer, Model(plant, nominal, offered), points, given), inputs
     except InputError as error:
         if not observer.canonical:
             raise
@@ -222,10 +239,12 @@ def _view(
         ) from None
 
 
-def _brief(settings: RunSettings, inputs: tuple[str, ...], thresholds: dict[str, float]) -> Brief:
+def _design_inputs(
+    settings: RunSettings, inputs: tuple[str, ...], thresholds: dict[str, float]
+) -> DesignInputs:
     priors, metrics = settings.observer.priors or Priors(), settings.metrics
     dt, sensors = settings.scenario.sample_time, settings.sensors.items()
-    return Brief(
+    return DesignInputs(
         priors=priors,
         sample_time=dt,
         response_time=priors.response_time
@@ -252,3 +271,22 @@ def _freezing_step(settings: RunSettings, observer: Observer, drawn: Collection[
         return np.inf
     time = settings.observer.gains[observer.frozen.after]
     return settings.scenario.steps_in(time) if isinstance(time, float) else np.inf
+
+
+def windows_of(settings: RunSettings, estimated: Iterable[str]) -> Windows:
+    metrics, alarm = settings.metrics, settings.metrics.alarm
+
+    def steps(seconds: float) -> float:
+        return float(settings.scenario.steps_in(seconds))
+
+    bands = {name: metrics.signal_bands.get(name, metrics.signal_band) for name in estimated}
+    return Windows(
+        settling=steps(metrics.settling_time),
+        edge=steps(metrics.edge_time),
+        convergence_hold=max(steps(metrics.convergence_hold), 1.0),
+        alarm_hold=max(steps(alarm.hold), 1.0),
+        arming=Arming(*(time if time is None else steps(time) for time in alarm.arming)),
+        fault_band=(metrics.fault_band.relative, metrics.fault_band.absolute),
+        band_share=metrics.fault_band.absolute / alarm.threshold,
+        signal_bands={name: (band.relative, band.absolute) for name, band in bands.items()},
+    )

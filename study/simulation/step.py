@@ -1,4 +1,4 @@
-"""One run, written for scalars: its start, the one step of rig and monitor, and its metrics."""
+"""One run, written for scalars: the one step of rig, monitor and judge."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -6,20 +6,45 @@ from typing import NamedTuple
 import jax.numpy as jnp
 
 from study.maths import Scalar, Vector
+from study.metrics.judge import Judge, JudgeState
+from study.metrics.windows import limits_of, scored_at
+from study.monitor.alarms import Alarms
+from study.monitor.core import MonitorCore, MonitorState
 from study.numerics import noise
-from study.simulation import watch
-from study.simulation.faults import MAIN
-from study.simulation.monitor import Monitor, MonitorState
-from study.simulation.rig import Rig, RigState, surplus_of
-from study.simulation.setup import Layout, Values
-from study.simulation.timeline import Timeline
+from study.plants.model import Model
+from study.rig.fault_schedule import FaultSchedule
+from study.rig.loop import RigState, surplus_of
+from study.simulation.setup import Layout, Values, rig_of
+from study.support.gains import gains_of
 
 
-class State(NamedTuple):
+class RunState(NamedTuple):
     rig: RigState
     monitor: MonitorState
+    judge: JudgeState
     fed_back: dict[str, Scalar]  # the last sample's estimates, where the controller takes any
-    watched: watch.Watched | None
+
+
+def monitor_of(layout: Layout, values: Values) -> MonitorCore:
+    """It gets the model, the gains and the thresholds, and nothing else."""
+    faults, per_run = layout.faults, values.per_run
+    alarms = Alarms(
+        layout.detector,
+        gains_of("detector", values.detector_gains, per_run),
+        faults.alarms,
+        {entry.name: per_run[entry.threshold] for entry in faults.entries},
+        values.windows.alarm_hold,
+        faults.may_be_unclear,
+        layout.sample_time,
+    )
+    model = Model(layout.plant, values.nominal, layout.view)
+    gains = gains_of("observer", values.gains, per_run)
+    return MonitorCore(model, layout.observer, gains, layout.measured_inputs, alarms)
+
+
+def first_guess(layout: Layout, values: Values) -> Vector:
+    states = zip(layout.plant.states, values.model_state, strict=True)
+    return tuple(value * (1 + values.per_run[f"{name}_initial_error"]) for name, value in states)
 
 
 class Run:
@@ -33,57 +58,53 @@ class Run:
         sizes: Vector,
         key: noise.Key,
     ) -> None:
-        self.layout, self.faults, knobs = layout, layout.faults, {**values.knobs, **drawn}
-        self.goals = values.goals
-        self.sizes = dict(zip(self.faults.names, sizes, strict=True))
-        self.timeline = timeline = Timeline(layout, values.windows, knobs, self.sizes)
-        keys = {name: noise.sensor_key(key, name) for name in layout.sensors}
-        self.rig = Rig(layout, values, knobs, keys)
-        self.monitor = Monitor(layout, values, knobs, timeline.limits, timeline.armed_from)
+        faults, per_run, windows = layout.faults, {**values.per_run, **drawn}, values.windows
+        self.layout, self.values = layout, values._replace(per_run=per_run)
+        self.sizes = dict(zip(faults.names, sizes, strict=True))
+        self.schedule = schedule = FaultSchedule(faults, per_run, self.sizes, layout.sample_time)
+        self.rig, self.monitor = rig_of(layout, self.values, key), monitor_of(layout, self.values)
+        limits = limits_of(faults, windows, per_run, self.sizes, schedule.onsets, faults.steady)
+        self.judge = Judge(self.monitor, faults, windows, limits, values.goals, layout.metrics)
+        self.armed_from = windows.arming.at(schedule.earliest)
+        self.guess = first_guess(layout, self.values)
 
-    def start(self) -> State:
-        first, fed_back = jnp.int32(0), self.fed_back(self.monitor.guesses())
-        rig = self.rig.start(first, fed_back)
-        faults = self._faults_at(0.0, faulty=self.layout.healthy_steps == 0)
+    def start(self) -> RunState:
+        first, fed_back = jnp.int32(0), self.fed_back(self.monitor.first_estimates(self.guess))
+        rig = self.rig.init(first, fed_back)
+        faults = self._faults_at(0.0, faulty=not self.layout.starts_healthy)
         _, sample = self.rig.step(rig, first, faults, fed_back)
-        monitor = self.monitor.start(sample.readings, sample.commands)
-        return State(rig, monitor, fed_back, watch.start(self.goals))
+        monitor = self.monitor.init(self.guess, sample.readings, sample.commands)
+        return RunState(rig, monitor, self.judge.init(), fed_back)
 
-    def step(self, state: State, index: Scalar, faulty: bool) -> tuple[State, dict[str, Scalar]]:
+    def step(
+        self, state: RunState, index: Scalar, faulty: bool
+    ) -> tuple[RunState, dict[str, Scalar]]:
         """The state at the next sample, and every signal at this one.
 
         Without `faulty` nothing depends on the faults' sizes, so all sizes share the step.
         """
-        position, frozen = index.astype(jnp.float64), faulty and self.layout.frozen
-        faults = self._faults_at(position, faulty)
-        rig, sample = self.rig.step(state.rig, index, faults, state.fed_back)
-        monitor, estimates = self.monitor.observe(
-            state.monitor, position, sample.readings, sample.commands, frozen
+        at, frozen, scored = index.astype(jnp.float64), faulty and self.layout.frozen, None
+        rig, sample = self.rig.step(state.rig, index, self._faults_at(at, faulty), state.fed_back)
+        monitor, found = self.monitor.step(
+            state.monitor, at, sample.readings, sample.commands, at >= self.armed_from, frozen
         )
-        scored = self.timeline.scored_at(position) if faulty else None
-        monitor = self.monitor.score(monitor, position, estimates, sample.signals, scored)
-        watched = state.watched and watch.follow(
-            state.watched,
-            self.goals,
-            sample.signals,
-            sample.load,
-            position,
-            self.timeline.windows.settling,
-            scored[MAIN] if scored else False,
-        )
-        actuators = [site.target for site in self.faults.sites if site.place == "actuator"]
-        return State(rig, monitor, self.fed_back(estimates), watched), {
+        if faulty:
+            since_edges = self.schedule.since_edges(at)
+            scored = scored_at(self.values.windows, self.judge.limits, at, since_edges)
+        judge = self.judge.step(state.judge, at, found, sample.signals, scored, sample.load)
+        actuators = [site.target for site in self.layout.faults.sites if site.place == "actuator"]
+        return RunState(rig, monitor, judge, self.fed_back(found.estimates)), {
             **sample.signals,
             **sample.commands,
             **sample.demands,
             **{f"{name}_applied": sample.signals[name] for name in actuators},
             **{f"{name}_reading": reading for name, reading in sample.readings.items()},
-            **self.monitor.record(monitor, position, estimates),
+            **self.monitor.signals(monitor, found),
         }
 
-    def finish(self, state: State) -> dict[str, Scalar]:
-        own = watch.finish(state.watched, self.layout.sample_time) if state.watched else {}
-        return self.monitor.finish(state.monitor, state.rig.plant, state.rig.in_range, own)
+    def finish(self, state: RunState) -> dict[str, Scalar]:
+        rig, steps = state.rig, self.values.steps
+        return self.judge.finish(state.judge, state.monitor, steps, rig.plant, rig.in_range)
 
     def fed_back(self, estimates: Mapping[str, Scalar]) -> dict[str, Scalar]:
         controller, wanted, _ = self.layout.control
@@ -93,5 +114,5 @@ class Run:
             taken |= {surplus_of(name): value for name, value in surplus.items()}
         return taken
 
-    def _faults_at(self, position: Scalar, faulty: bool) -> dict[str, Scalar]:
-        return self.timeline.faults_at(position) if faulty else dict.fromkeys(self.sizes, 0.0)
+    def _faults_at(self, index: Scalar, faulty: bool) -> dict[str, Scalar]:
+        return self.schedule.faults_at(index) if faulty else dict.fromkeys(self.sizes, 0.0)

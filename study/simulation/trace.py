@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from study.errors import InputError
+from study.metrics.passing import judge
 from study.quantity import Quantity
 from study.simulation.batch import Batch, Recording, run_alone, run_batch
-from study.simulation.evidence import blind_runs
-from study.simulation.metrics import judge, requirements_of
-from study.simulation.settings import RunSettings
+from study.simulation.blind_runs import blind_runs
+from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout, Setup
 
 MAX_TRACE_STEPS = 20_000_000  # about 3 GB of signals
@@ -21,11 +21,11 @@ def trace_run(
     settings: RunSettings, setup: Setup, batch: Batch, lane: tuple[int, int, int] = (0, 0, 0)
 ) -> tuple[xr.Dataset, dict[str, float]]:
     """The signals and the metrics of the run at (sample, magnitude, seed) in a batch."""
-    layout = setup.layout
-    if layout.steps > MAX_TRACE_STEPS:
+    layout, steps = setup.layout, setup.values.steps
+    if steps > MAX_TRACE_STEPS:
         raise InputError(
             f"a trace holds at most {MAX_TRACE_STEPS:,} samples, and this run has "
-            f"{layout.steps:,}; `study run` gives the metrics of a run of any length"
+            f"{steps:,}; `study run` gives the metrics of a run of any length"
         )
     if len(batch.samples) == len(batch.magnitudes) == len(batch.seeds) == 1:
         metrics, signals = run_alone(layout, setup.values, batch)
@@ -36,7 +36,7 @@ def trace_run(
     drawn = {name: [values[sample]] for name, values in batch.drawn.items()}
     blind = blind_runs(setup, requirements, [batch.magnitudes[magnitude]], drawn, 1)
     metrics["passed"] = judge(metrics, requirements) * ~blind
-    time = np.arange(layout.steps) * layout.sample_time
+    time = np.arange(steps) * layout.sample_time
     return (
         as_trace(layout, time, signals),
         {name: metrics[name].item() for name in layout.metrics},
@@ -70,6 +70,6 @@ def describe_signals(layout: Layout) -> dict[str, Quantity]:
     return described | {
         "gain": Quantity("1", "adaptive gain L"),
         "unclear": Quantity("1", "there is a fault, but which is unclear"),
-        "resting": Quantity("1", "the observer rests"),
+        "resting": Quantity("1", "the observer is suspended"),
         "diagnosis": Quantity("1", "fault that is named"),
     }

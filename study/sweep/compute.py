@@ -11,18 +11,21 @@ import jax
 import numpy as np
 import xarray as xr
 
-from study import own_files, plugins, provenance
+from study.cluster.settings import BATCH_SAMPLES
 from study.errors import InputError
+from study.metrics.passing import judge
 from study.numerics import kernel_cache
 from study.simulation.batch import Batch, Recording, compile_batch, run_batch
-from study.simulation.evidence import blind_runs
-from study.simulation.metrics import judge, requirements_of
-from study.simulation.setup import Layout, Setup, prepare
+from study.simulation.blind_runs import blind_runs
+from study.simulation.settings import requirements_of
+from study.simulation.setup import Setup, prepare
 from study.simulation.trace import trace_run
+from study.support import provenance
 from study.sweep import plan
 from study.sweep.plan import Job, Plan, Result, Task
 from study.sweep.sampling import floors
 from study.sweep.settings import StudySettings, SweepSettings
+from study.user_code import own_files, plugins
 
 _TILE_SIZES, _TILE_SEEDS = 6, 4  # more at once would leave the cache
 _PROBE_STEPS = 20_000
@@ -31,7 +34,7 @@ _PROBE_STEPS = 20_000
 def compute(task: Task) -> Result:
     settings, setup = _open(task.job, tuple(task.draws), _state_of_files(task.job))
     sweep, layout = settings.sweep, setup.layout
-    recording = _recording(layout)
+    recording = _recording(setup)
     sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, layout), _tiles(sweep)
     tiles = [
         [
@@ -71,7 +74,7 @@ def compile_for(task: Task) -> None:
     settings, setup = _open(task.job, tuple(task.draws), _state_of_files(task.job))
     sweep, layout, (size_tiles, seed_tiles) = settings.sweep, setup.layout, _tiles(settings.sweep)
     batch = _batch(sweep, task, plan.fault_sizes(sweep, layout)[size_tiles[0]], seed_tiles[0])
-    compile_batch(layout, setup.values, batch, _recording(layout))
+    compile_batch(layout, setup.values, batch, _recording(setup))
 
 
 def _backend() -> str:
@@ -87,7 +90,7 @@ def retrace(
     magnitude: int,
     seed: int,
     case: int = 0,
-    width: int = plan.BATCH_SAMPLES,
+    width: int = BATCH_SAMPLES,
 ) -> tuple[xr.Dataset, dict[str, float]]:
     """One run again, with its signals. It runs in its own batch, so it rounds as it did there."""
     task, sweep = study.task(sample // width, width), study.sweep
@@ -100,25 +103,25 @@ def retrace(
     )
 
 
-def estimate_seconds(study: Plan, width: int = plan.BATCH_SAMPLES) -> tuple[float, float]:
+def estimate_seconds(study: Plan, width: int = BATCH_SAMPLES) -> tuple[float, float]:
     """(to compile, for one batch) on this machine, from a short stretch of the first batch."""
-    whole, (size_tiles, seed_tiles) = study.setup.layout, _tiles(study.sweep)
+    (layout, whole, _), (size_tiles, seed_tiles) = study.setup, _tiles(study.sweep)
     steps = min(whole.steps, _PROBE_STEPS)
-    layout = whole._replace(steps=steps, healthy_steps=whole.healthy_steps * steps // whole.steps)
+    values = whole._replace(steps=steps, healthy_steps=whole.healthy_steps * steps // whole.steps)
     sizes = plan.fault_sizes(study.sweep, layout)[size_tiles[0]]
     batch = _batch(study.sweep, study.task(0, width), sizes, seed_tiles[0])
     seconds = []
     for _ in range(2):
         began = time.perf_counter()
-        run_batch(layout, study.setup.values, batch, _recording(whole))
+        run_batch(layout, values, batch, _recording(study.setup))
         seconds.append(time.perf_counter() - began)
     tiles = len(size_tiles) * len(seed_tiles)
     return seconds[0] - seconds[1], seconds[1] * tiles * whole.steps / steps
 
 
-def _recording(layout: Layout) -> Recording:
-    estimates = tuple(f"{name}_estimate" for name in layout.faults.names)
-    return Recording(plan.history_interval(layout.steps), estimates)
+def _recording(setup: Setup) -> Recording:
+    estimates = tuple(f"{name}_estimate" for name in setup.layout.faults.names)
+    return Recording(plan.history_interval(setup.values.steps), estimates)
 
 
 def _tiles(sweep: SweepSettings) -> tuple[np.ndarray, np.ndarray]:

@@ -14,9 +14,9 @@ import zarr
 from zarr.storage import LocalStore
 
 from study.errors import InputError
-from study.files import PAUSES
-from study.provenance import FORMAT_VERSION, FORMAT_WITH_CASES
-from study.simulation.metrics import Status
+from study.metrics.names import Status
+from study.support.files import PAUSES
+from study.support.provenance import FORMAT_VERSION, FORMAT_WITH_CASES
 from study.sweep.layout import CHECKSUM
 
 _FORMATS = (FORMAT_VERSION, FORMAT_WITH_CASES)

@@ -12,7 +12,7 @@ from zipfile import BadZipFile
 
 import numpy as np
 
-from study.files import replacing, writing
+from study.support.files import replacing, writing
 from study.sweep.plan import Plan, Result, check_own_files
 
 

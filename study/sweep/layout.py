@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from study.cluster.settings import BATCH_SAMPLES
+from study.metrics.names import Status
 from study.quantity import Quantity
-from study.simulation.metrics import NEED_A_FAULT as NEED_A_FAULT
-from study.simulation.metrics import Status
-from study.sweep.plan import BATCH_SAMPLES, HISTORY_SAMPLES, Plan, history_interval
+from study.sweep.plan import HISTORY_SAMPLES, Plan, history_interval
 
 RUN_DIMENSIONS = ("sample", "case", "magnitude", "seed")  # `case` only with named faults
 HISTORY = "history"
@@ -27,7 +27,7 @@ class Variable(NamedTuple):
 
 def variables(plan: Plan) -> dict[str, Variable]:
     """Every array of the store, by its path in it."""
-    sweep, layout = plan.sweep, plan.setup.layout
+    sweep, layout, steps = plan.sweep, plan.setup.layout, plan.setup.values.steps
     rows = BATCH_SAMPLES * max(_RUNS_A_CHUNK // (BATCH_SAMPLES * sweep.runs_a_sample), 1)
 
     def known(dimension: str, quantity: Quantity, content: np.ndarray) -> Variable:
@@ -57,8 +57,8 @@ def variables(plan: Plan) -> dict[str, Variable]:
         "seed": known("seed", Quantity("1", "noise seed"), np.arange(sweep.seeds)),
     }
     for name, values in plan.draws.items():
-        found[name] = known("sample", plan.setup.knobs[name].quantity, values)
-        found[name].attributes["nominal"] = plan.setup.knobs[name].value
+        found[name] = known("sample", plan.setup.per_run[name].quantity, values)
+        found[name].attributes["nominal"] = plan.setup.per_run[name].value
     found |= {name: metric(quantity) for name, quantity in layout.metrics.items()}
     found["status"] = found["status"]._replace(dtype="int8", fill=Status.NOT_RUN.value)
     found["status"].attributes.update(
@@ -73,7 +73,7 @@ def variables(plan: Plan) -> dict[str, Variable]:
     found[CHECKSUM] = Variable(("sample",), (sweep.samples,), (rows,), "uint32", 0, checksum)
 
     kept = min(sweep.samples, HISTORY_SAMPLES)
-    time = np.arange(0, layout.steps, history_interval(layout.steps)) * layout.sample_time
+    time = np.arange(0, steps, history_interval(steps)) * layout.sample_time
     found[f"{HISTORY}/sample"] = known("sample", Quantity("1", "sample"), np.arange(kept))
     found |= {f"{HISTORY}/{name}": variable for name, variable in conditions.items()}
     found[f"{HISTORY}/time"] = known("time", Quantity("s", "time"), time)

@@ -8,22 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from study import own_files, plugins, provenance
-from study.cluster.pool import Tasks
-from study.cluster.settings import BATCH_SAMPLES as BATCH_SAMPLES
+from study.checks.config import check_magnitudes, check_onset, check_run
+from study.checks.step_size import check_step
+from study.checks.warnings import SetupWarning, find_warnings
+from study.cluster.settings import BATCH_SAMPLES
 from study.errors import InputError, unknown_name
+from study.rig.faults import check_sizes
+from study.simulation.blind_runs import blind_runs
 from study.simulation.cases import resolve_cases, sizes_in
-from study.simulation.caveats import Caveat, find_caveats
-from study.simulation.checks import check_magnitudes, check_onset, check_run
-from study.simulation.evidence import blind_runs
-from study.simulation.faults import check_sizes
-from study.simulation.metrics import requirements_of
-from study.simulation.settings import RunSettings
+from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout, Setup
-from study.simulation.step_size import check_step
+from study.support import provenance
+from study.support.words import short_name
 from study.sweep.sampling import Draws, dispersed, draw, floors, noise_indices
 from study.sweep.settings import StudySettings, SweepSettings
-from study.words import short_name
+from study.user_code import own_files, plugins
 
 HISTORY_SAMPLES = 256
 _HISTORY_POINTS = 200
@@ -67,17 +66,17 @@ class Plan:
         )
         self.settings = _with_cases(settings, self.setup.layout)
         self.sweep = sweep = self.settings.sweep
-        self.draws = draw(sweep, self.setup.knobs) if draws is None else draws
-        for knob in {entry.onset for entry in self.setup.layout.faults.entries} & self.draws.keys():
-            for onset in (self.draws[knob].max(), self.draws[knob].min()):
-                check_onset(settings, onset, f"a draw of {knob}")
+        self.draws = draw(sweep, self.setup.per_run) if draws is None else draws
+        for key in {entry.onset for entry in self.setup.layout.faults.entries} & self.draws.keys():
+            for onset in (self.draws[key].max(), self.draws[key].min()):
+                check_onset(settings, onset, f"a draw of {key}")
         check_step(self.settings, self.setup, self.draws)
         self.noise = noise_indices(sweep, np.arange(sweep.samples)) if noise is None else noise
         self.job = Job(json.dumps(self.settings.plain()), own_sources(settings), environment())
 
     @cached_property
-    def caveats(self) -> list[Caveat]:
-        return find_caveats(with_sweep_noise(self.settings), self.setup, self.draws)
+    def warnings(self) -> list[SetupWarning]:
+        return find_warnings(with_sweep_noise(self.settings), self.setup, self.draws)
 
     @property
     def has_blind_runs(self) -> bool:
@@ -94,7 +93,7 @@ class Plan:
         """Of its results. Only a study with cases needs the later format."""
         version = provenance.FORMAT_WITH_CASES if self.sweep.cases else provenance.FORMAT_VERSION
         stamp = provenance.stamp(self.settings.plain())
-        return stamp | {"format_version": version, "caveats": json.dumps(self.caveats)}
+        return stamp | {"format_version": version, "caveats": json.dumps(self.warnings)}
 
     @property
     def batches(self) -> int:
@@ -106,9 +105,9 @@ class Plan:
         tools = provenance.digest([environment().encode()])
         if not self.job.sources:
             return f"{tools}:"
-        from study.simulation.rehearsal import rehearse
+        from study.checks.trial_trace import trace_one_step
 
-        return f"{tools}:{rehearse(self.settings, self.setup)}"
+        return f"{tools}:{trace_one_step(self.settings, self.setup)}"
 
     @cached_property
     def own_files(self) -> dict[str, str]:
@@ -133,18 +132,6 @@ class Plan:
         draws = {name: values[padded] for name, values in self.draws.items()}
         return Task(self.job, first, len(samples), self.noise[padded], draws)
 
-    def tasks(self, wanted: np.ndarray, width: int = BATCH_SAMPLES) -> Tasks:
-        """The batches that hold any of the samples marked in `wanted`."""
-        batches = np.unique(np.flatnonzero(wanted) // width).tolist()
-        return Tasks(len(batches), (self.task(batch, width) for batch in batches), run_task)
-
-
-def run_task(task: Task) -> Result:
-    """Imports JAX only where a task runs, and so not in the driver or the scheduler."""
-    from study.sweep.compute import compute
-
-    return compute(task)
-
 
 def check_study(settings: StudySettings, drawn: list[str]) -> Setup:
     setup = check_run(with_sweep_noise(settings), drawn, floors(settings.sweep))
@@ -156,10 +143,10 @@ def check_study(settings: StudySettings, drawn: list[str]) -> Setup:
     for name, spread in (settings.sweep.tolerances | settings.sweep.offsets).items():
         if (
             not spread
-            and name not in (*setup.knobs, *layout.plant.parameters)
+            and name not in (*setup.per_run, *layout.plant.parameters)
             and not any(name.startswith(f"{signal}_") for signal in known)
         ):
-            raise unknown_name("quantity to disperse", name, setup.knobs)
+            raise unknown_name("quantity to disperse", name, setup.per_run)
     if clash := next((name for name in drawn if name in layout.metrics), None):
         raise InputError(f"'{clash}' names both a metric and a dispersed quantity: rename one")
     if not layout.faults.named:

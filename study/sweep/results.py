@@ -7,21 +7,24 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from study import plugins
+from study.checks.warnings import SetupWarning
 from study.errors import InputError
-from study.simulation.caveats import Caveat
 from study.sweep import integrity
 from study.sweep.layout import CHECKSUM, HISTORY
 from study.sweep.settings import StudySettings
 from study.sweep.store import STORE_NAME
+from study.user_code import plugins
 
 
 def open_results(path: str | PathLike[str], history: bool = False) -> xr.Dataset:
-    """A study's metrics and draws in memory; or with `history`, its fault estimates over time.
+    """Reads a study. Unlike `xarray.open_zarr`, it shows a sample that is damaged as not run.
 
-    `path` is the study's folder or its store. Unlike `xarray.open_zarr`, this checks each sample
-    against its checksum, and shows one that fails as not run. The attribute `missing_runs`
-    counts the runs without a result.
+    Args:
+        path: the study's folder, or its store.
+        history: gives the fault estimates over time, in place of the metrics and the draws.
+
+    Returns:
+        A dataset in memory. Its attribute `missing_runs` counts the runs without a result.
     """
     group = integrity.open_group(find_store(path))
     arrays = integrity.arrays_of(group)
@@ -81,8 +84,8 @@ def python_files_of(results: xr.Dataset) -> list[str]:
     return list(dict.fromkeys([*named, *json.loads(results.attrs.get("python_files", "[]"))]))
 
 
-def caveats_of(results: xr.Dataset) -> list[Caveat]:
-    return [Caveat(*stored) for stored in json.loads(results.attrs.get("caveats", "[]"))]
+def warnings_of(results: xr.Dataset) -> list[SetupWarning]:
+    return [SetupWarning(*stored) for stored in json.loads(results.attrs.get("caveats", "[]"))]
 
 
 def step_check_of(results: xr.Dataset) -> dict[str, int] | None:

@@ -7,16 +7,18 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from study.checks.step_size import compare_steps, finer_step
 from study.cluster.pool import Pool
-from study.simulation.metrics import requirements_of
-from study.simulation.step_size import compare_steps, finer_step
+from study.cluster.settings import BATCH_SAMPLES
+from study.simulation.settings import requirements_of
 from study.sweep.integrity import by_sample
 from study.sweep.journal import Journal
 from study.sweep.layout import CHECKSUM, variables
-from study.sweep.plan import BATCH_SAMPLES, Plan
+from study.sweep.plan import Plan
 from study.sweep.progress import Progress
 from study.sweep.results import open_results, step_check_of
 from study.sweep.store import Store
+from study.sweep.tasks import tasks_of
 
 
 class Effort(NamedTuple):
@@ -32,7 +34,7 @@ def complete(store: Store, pool: Pool) -> Effort:
         print(f"{store.damaged * each:,} stored runs are damaged: recomputing", file=sys.stderr)
     if before < plan.sweep.runs:
         with Progress(plan.sweep.runs, before) as progress:
-            for results in pool.run(plan.tasks(~store.done, store.width)):
+            for results in pool.run(tasks_of(plan, ~store.done, store.width)):
                 progress.advance(store.write(results) * each)
                 batches += len(results)
     return Effort(plan.sweep.runs - before, batches)
@@ -65,7 +67,7 @@ def evaluate(plan: Plan, pool: Pool, journal: Journal | None = None) -> xr.Datas
     results = journal.recall(plan, width) if journal else []
     for result in results:
         wanted[result.first : result.first + width] = False
-    for ended in pool.run(plan.tasks(wanted, width)) if wanted.any() else ():
+    for ended in pool.run(tasks_of(plan, wanted, width)) if wanted.any() else ():
         for result in ended:
             if journal:
                 journal.keep(result)

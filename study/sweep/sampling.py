@@ -1,4 +1,4 @@
-"""Draws each sample's knobs from (root seed, sample index) alone."""
+"""Draws each sample's per-run settings from (root seed, sample index) alone."""
 
 import warnings
 import zlib
@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from study.errors import InputError, unknown_name
-from study.simulation.knobs import Knob
+from study.simulation.per_run import PerRunSetting
 from study.sweep.settings import Dispersion, SweepSettings
 
 Draws: TypeAlias = dict[str, np.ndarray]
@@ -20,47 +20,49 @@ _WITHOUT_ENDS = ("normal", "log_normal")
 
 
 def dispersed(sweep: SweepSettings) -> list[str]:
-    """The knobs that a sweep draws, in a fixed order."""
+    """The per-run settings that a sweep draws, in a fixed order."""
     spreads = {**sweep.tolerances, **_offsets(sweep)}
     return sorted({name for name, spread in spreads.items() if spread} | set(sweep.dispersions))
 
 
 def floors(sweep: SweepSettings) -> dict[str, float]:
-    """The lowest draw of each knob whose range is fixed. Runs share their work up to an onset's."""
+    """The lowest draw of each key whose range is fixed. Runs share their work up to an onset's."""
     fixed = ((name, d) for name, d in sweep.dispersions.items() if not (d.scaled or d.relative))
     return {name: max(d.low, 0.0) for name, d in fixed if d.low is not None}
 
 
-def draw(sweep: SweepSettings, knobs: Mapping[str, Knob]) -> Draws:
-    """A value of each dispersed knob for each sample."""
+def draw(sweep: SweepSettings, per_run: Mapping[str, PerRunSetting]) -> Draws:
+    """A value of each dispersed key for each sample."""
     names = dispersed(sweep)
-    return _from_unit_cube(sweep, knobs, _correlate(sweep, names, _design(sweep, names)))
+    return _from_unit_cube(sweep, per_run, _correlate(sweep, names, _design(sweep, names)))
 
 
-def box_of(sweep: SweepSettings, knobs: Mapping[str, Knob], levels: int) -> Draws:
-    """Values of each knob from one end of its range to the other: ±3 σ where it has no ends."""
+def box_of(sweep: SweepSettings, per_run: Mapping[str, PerRunSetting], levels: int) -> Draws:
+    """Values of each key from one end of its range to the other: ±3 σ where it has no ends."""
     endless = [
         name in sweep.dispersions and sweep.dispersions[name].distribution in _WITHOUT_ENDS
         for name in dispersed(sweep)
     ]
     bounded, scores = np.linspace(0, 1, levels)[:, None], np.linspace(-3, 3, levels)[:, None]
-    return _from_unit_cube(sweep, knobs, np.where(endless, ndtr(scores), bounded))
+    return _from_unit_cube(sweep, per_run, np.where(endless, ndtr(scores), bounded))
 
 
-def _from_unit_cube(sweep: SweepSettings, knobs: Mapping[str, Knob], points: np.ndarray) -> Draws:
-    """Knob values at given quantiles, a row for each sample and a column for each knob."""
+def _from_unit_cube(
+    sweep: SweepSettings, per_run: Mapping[str, PerRunSetting], points: np.ndarray
+) -> Draws:
+    """PerRunSetting values at given quantiles, a row for each sample and a column for each key."""
     for name in dispersed(sweep):
-        if name not in knobs:
-            raise unknown_name("quantity to disperse", name, knobs)
+        if name not in per_run:
+            raise unknown_name("quantity to disperse", name, per_run)
     draws = {}
     for name, shares in zip(dispersed(sweep), np.clip(points, _EDGE, 1 - _EDGE).T, strict=True):
-        centre = knobs[name].value
+        centre = per_run[name].value
         values = _quantile(sweep, name, centre)(shares)
         scaled = sweep.scale != 1 and (
             name not in sweep.dispersions or sweep.dispersions[name].scaled
         )
         draws[name] = centre + sweep.scale * (values - centre) if scaled else values
-        knobs[name].quantity.check(f"every draw of {name}", draws[name])
+        per_run[name].quantity.check(f"every draw of {name}", draws[name])
     return draws
 
 
@@ -110,7 +112,7 @@ def _design(sweep: SweepSettings, names: list[str]) -> np.ndarray:
     if not names:
         return np.empty((count, 0))
     if sweep.design == "random":
-        # A stream for each name: dispersing one more knob leaves the others' draws as they were.
+        # A stream for each name: dispersing one more key leaves the others' draws as they were.
         seeds = ([sweep.root_seed, zlib.crc32(name.encode())] for name in names)
         return np.column_stack([np.random.default_rng(seed).random(count) for seed in seeds])
 
@@ -130,7 +132,7 @@ def _design(sweep: SweepSettings, names: list[str]) -> np.ndarray:
 
 
 def _correlate(sweep: SweepSettings, names: list[str], points: np.ndarray) -> np.ndarray:
-    """A Gaussian copula, which keeps each knob's own distribution."""
+    """A Gaussian copula, which keeps each key's own distribution."""
     if not sweep.correlations:
         return points
     if sweep.design == "saltelli":

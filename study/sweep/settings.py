@@ -6,10 +6,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from study.priors import SENSOR_ERRORS
-from study.settings import Settings
+from study.observers.priors import SENSOR_ERRORS
 from study.simulation.cases import Cases
 from study.simulation.settings import RunSettings
+from study.support.settings import Settings
 
 MAX_RUNS = 10_000_000  # the report holds every metric in memory: about 0.3 GB a million runs
 MAX_RUNS_A_SAMPLE = 4096

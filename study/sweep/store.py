@@ -16,17 +16,16 @@ import zarr
 from numcodecs import Zstd
 from zarr.codecs import ZstdCodec
 
-from study import plugins
 from study.cluster.pool import Pool
 from study.cluster.settings import ClusterSettings
 from study.errors import InputError
-from study.files import move, replacing, writing
+from study.support.files import move, replacing, writing
 from study.sweep import integrity
+from study.sweep.compatibility import check_resumable, different_study, show_same_numbers
 from study.sweep.integrity import PatientStore
 from study.sweep.layout import CHECKSUM, HISTORY, variables
 from study.sweep.plan import Plan, Result, check_own_files
-from study.sweep.sameness import check_resumable as check_resumable
-from study.sweep.sameness import different_study, show_same_numbers
+from study.user_code import plugins
 
 STORE_NAME = "results.zarr"
 _CODEC = Zstd(level=1, checksum=True)

@@ -59,7 +59,7 @@ def test_the_interval_of_a_median_covers():
 
 
 def test_sobol_indices_of_the_ishigami_function():
-    """Through the sweep's own Saltelli design, with three of the drive's knobs as x1, x2, x3."""
+    """Through the sweep's own Saltelli design, with three of the drive's draws as x1, x2, x3."""
     off = (f"sweep.tolerances.{name}=0" for name in study.configure(plant="drive").sweep.tolerances)
     names = ["force_offset", "observer_parameter_gain", "velocity_bias"]
     on = (

@@ -14,6 +14,7 @@ from study.sweep.runner import evaluate
 TOP_CAUSES = {"motor_constant", "compressor_efficiency", "volumetric_efficiency"}
 
 
+@pytest.mark.slow
 @pytest.mark.renders
 def test_the_paper_observers_three_causes():
     config = study.configure("sweep.samples=100", "cluster=inline", "out=out")

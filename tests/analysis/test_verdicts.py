@@ -8,9 +8,9 @@ import pytest
 from support import CASES, SHORT_DRIVE, SHORT_STACK, swept, traced
 
 import study
+from study.checks.config import check_run
 from study.observers import OBSERVERS
 from study.simulation.batch import Batch
-from study.simulation.checks import check_run
 from study.simulation.trace import trace_run
 from study.sweep.plan import Plan
 
@@ -19,8 +19,8 @@ DEAD = "observer.gains.filter_time=1e9"
 SLOW_RAMP = (*SHORT_DRIVE, "scenario.fault.kind=ramp", "scenario.fault.rise_time=20")
 
 
-def caveats(*overrides, **keys):
-    return " ".join(caveat.text for caveat in Plan(study.configure(*overrides, **keys)).caveats)
+def warnings(*overrides, **keys):
+    return " ".join(warning.text for warning in Plan(study.configure(*overrides, **keys)).warnings)
 
 
 def test_pulses_that_the_edge_time_masks_never_pass():
@@ -123,21 +123,21 @@ def test_a_pass_without_an_alarm_says_so():
 
 def test_a_fault_in_the_healthy_window_gets_a_warning():
     warning = "starts at 12 s, inside the observer's healthy window"
-    assert warning in caveats(plant="robot3", observer="self_calibrating", config_dir=CASES)
-    assert "starts at 44" in caveats("observer=speed_aided", "sweep.offsets.onset=6")
+    assert warning in warnings(plant="robot3", observer="self_calibrating", config_dir=CASES)
+    assert "starts at 44" in warnings("observer=speed_aided", "sweep.offsets.onset=6")
     assert (
-        caveats("observer=self_calibrating")
-        == caveats("+experiment=realistic", "observer=ekf")
+        warnings("observer=self_calibrating")
+        == warnings("+experiment=realistic", "observer=ekf")
         == ""
     )
 
 
 def test_the_stacks_gains_on_another_plant_get_a_warning():
-    assert "are the stack's" in caveats(plant="cts", config_dir=CASES)
-    assert "`study tune`" in caveats(plant="cts", observer="ekf", config_dir=CASES)
+    assert "are the stack's" in warnings(plant="cts", config_dir=CASES)
+    assert "`study tune`" in warnings(plant="cts", observer="ekf", config_dir=CASES)
     for plant in ("drive", "three_tanks"):
         for observer in ("paper", "implicit", "ekf", "self_calibrating"):
-            assert caveats(plant=plant, observer=observer) == ""
+            assert warnings(plant=plant, observer=observer) == ""
 
 
 @pytest.mark.parametrize("name", OBSERVERS)
@@ -155,7 +155,7 @@ def test_a_step_that_is_unstable_for_an_extreme_unit_is_refused_and_the_advice_w
         study.InputError, match=r"stiffest unit.*set scenario.integration_step=0.001$"
     ):
         Plan(study.configure("observer=speed_aided", *coarse))
-    assert caveats(coarse[0], "scenario.integration_step=0.001") == ""
+    assert warnings(coarse[0], "scenario.integration_step=0.001") == ""
 
 
 def test_an_error_of_the_integrator_is_not_blamed_on_the_observer():
@@ -201,7 +201,7 @@ def test_a_change_that_would_do_nothing_is_refused_or_warned_of():
     for key in ("mismatch.oxygen_excess_ratio=1.5", "scenario.drift.oxygen_excess_ratio=0.1"):
         with pytest.raises(study.InputError, match="would change nothing"):
             check_run(study.configure(key))
-    assert "changes nothing" in caveats("sweep.tolerances.oxygen_excess_ratio=0.1")
+    assert "changes nothing" in warnings("sweep.tolerances.oxygen_excess_ratio=0.1")
 
 
 def test_a_parameter_that_acts_only_in_a_branch_is_not_taken_for_idle():
@@ -214,7 +214,7 @@ def test_a_parameter_that_acts_only_in_a_branch_is_not_taken_for_idle():
     config = study.configure(
         "plant.name=limited.py:Tanks", "mismatch.k4=2", plant="cts", config_dir=CASES
     )
-    assert check_run(config).knobs["k4"].value == 0.08
+    assert check_run(config).per_run["k4"].value == 0.08
 
 
 def test_studies_of_different_faults_are_not_paired_in_silence():

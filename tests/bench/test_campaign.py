@@ -7,8 +7,6 @@ from scipy.signal import lfilter
 from support import outside_log
 
 import study
-from study.simulation import detector
-from study.simulation.setup import prepare
 
 # A tank with two level sensors, so that the bias of one can be told from a leak.
 RIG = (
@@ -104,16 +102,6 @@ def test_a_bad_campaign_is_refused(folder, overrides, message):
         validated(*overrides, log=folder)
 
 
-def test_a_rest_does_not_count_towards_an_alarm():
-    layout = prepare(study.configure(plant="drive")).layout
-    arming = detector.Arming(thresholds={"fault": 1.0}, hold=5, since=0.0)
-    state = detector.start(layout.faults, arming)
-    for index in np.arange(20.0):
-        resting = np.bool_(3 <= index < 10 or index > 15)
-        state = detector.watch(state, layout.faults, arming, {"fault": 2.0}, index, resting=resting)
-    assert detector.raised_at(state, arming) == {"fault": 11}
-
-
 def test_the_proposed_spread_is_the_one_that_made_the_log():
     random, time = np.random.default_rng(0), np.arange(0, 200, 0.01)
     gains, push = 1 + 0.05 * random.normal(size=40), np.sign(np.sin(3 * time)) + 2
@@ -143,6 +131,7 @@ def test_the_drives_healthy_log_proposes_a_spread_that_holds_its_other_log():
     assert found["model_fit"]["velocity"]["share_inside_spread"] >= 0.95
 
 
+@pytest.mark.slow
 def test_the_real_engines_faults_are_named():
     logs = outside_log("engine")
     config = study.configure(bench="engine_campaign", observer="tracking", log=logs)

@@ -17,6 +17,7 @@ SMALL = (*SHORT_DRIVE, "sweep.samples=64")
 DEAD = "observer.gains.filter_time=1e9"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_a_launcher_keeps_the_exit_status(launcher):
     pytest.importorskip(f"hydra_plugins.hydra_{launcher.removesuffix('_local')}_launcher")
@@ -145,6 +146,7 @@ def test_a_multirun_starts_one_cluster_and_a_lone_batch_none(cli, monkeypatch):
     assert len(started) == 1
 
 
+@pytest.mark.slow
 def test_workers_compile_the_next_jobs_ahead_and_the_numbers_stay(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("STUDY_CACHE", str(tmp_path / "cache"))
     kernels, real = [], study.run

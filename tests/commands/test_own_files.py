@@ -27,6 +27,7 @@ def own(cli):
     return call
 
 
+@pytest.mark.slow
 def test_every_command_works(own):
     assert own("simulate", *OWN, "write_log=true", "out=one").startswith("PASS")
     own("run", *OWN, "cluster.workers=1", "out=many")

@@ -181,3 +181,9 @@ def test_a_byte_order_mark_does_not_hide_the_package_line(cli, tmp_path, encodin
     (tmp_path / "sweep" / "own.yaml").write_bytes(text.encode(encoding))
     status, output = cli("run", "--cfg", "job", "--config-dir", tmp_path, "sweep=own")
     assert (status, yaml.safe_load(output)["seed"]) == (0, 7)
+
+
+def test_beside_a_log_a_table_takes_only_the_option_that_it_asks_for():
+    for_the_log = "log=rig.csv", "bench.read.decimal=comma", "bench.read.rate=200"
+    load = study.configure(f"scenario.load.table={case('H2')}", *for_the_log).scenario.load
+    assert load.times == (0, 600, 1200)

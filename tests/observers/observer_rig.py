@@ -4,18 +4,24 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from support import DEAD
 
+from study.bench.live import play_recorded
+from study.checks.config import check_run
 from study.cli.compose import configure
+from study.numerics.compiler import compiled
 from study.observers import Estimate
 from study.plants.model import View
 from study.simulation.batch import Batch
-from study.simulation.checks import check_run
-from study.simulation.playback import play_recorded
 from study.simulation.trace import trace_run
 
 CONF = Path(__file__).parent / "conf"
+
+
+def report_of(observer, gains, state):
+    return observer.report(gains, state)
 
 
 class Played(NamedTuple):
@@ -48,27 +54,27 @@ class Rig:
         view = View(layout.sensors, layout.faults.sites)
         alone = self.setup._replace(
             layout=layout._replace(observer=DEAD, view=view, frozen=False),
-            values=self.values._replace(gains={}, knobs=self._knobs(config.observer.gains)),
+            values=self.values._replace(gains={}, per_run=self._per_run(config.observer.gains)),
         )
         batch = Batch(0, [0], [0], [config.scenario.fault.magnitude], {})
         trace, random = trace_run(config, alone, batch)[0], np.random.default_rng(0)
         for name in layout.sensors:
-            noise = random.normal(0, config.sweep.noise[name], layout.steps)
+            noise = random.normal(0, config.sweep.noise[name], trace.sizes["time"])
             trace[f"{name}_reading"] = trace[f"{name}_reading"] + noisy * noise
 
         values = self.values._replace(
-            gains={**self.values.gains, **gains}, knobs=self._knobs(config.observer.gains)
+            gains={**self.values.gains, **gains}, per_run=self._per_run(config.observer.gains)
         )
         played = play_recorded(layout, values, trace)
         hidden = [name for name in plant.states if name not in layout.sensors]
         parts = layout.sensors, hidden, plant.unknowns, plant.faults
         truth = (tuple(trace[name].values for name in part) for part in parts)
         found = (tuple(played.signals[f"{name}_estimate"] for name in part) for part in parts)
-        report = {name: played.metrics[name] for name in layout.observer.metrics}
+        report = jax.device_get(compiled(report_of, layout.observer)(values.gains, played.state))
         time = trace["time"].values
         return Played(time, Estimate(*truth, None), Estimate(*found, None), played.state, report)
 
-    def _knobs(self, gains):
+    def _per_run(self, gains):
         """Without those that would stand in for the gains."""
         own = [f"observer_{name}" for name in gains]
-        return {name: value for name, value in self.values.knobs.items() if name not in own}
+        return {name: value for name, value in self.values.per_run.items() if name not in own}

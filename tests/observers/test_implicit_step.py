@@ -18,13 +18,13 @@ def test_the_step_solves_the_implicit_equations():
         random.uniform(0.1, 50, size),
         random.normal(size=size),
     )
-    miss = h * v + random.normal(size=size) * 10.0 ** random.uniform(-5, 1, size)
+    innovation = h * v + random.normal(size=size) * 10.0 ** random.uniform(-5, 1, size)
 
-    error, integral, injection = twist(miss, v, k1, k2, h)
+    error, integral, injection = twist(innovation, v, k1, k2, h)
 
     sliding, sign = error == 0, (integral - v) / (h * k2)
     assert 0.2 < sliding.mean() < 0.8
-    np.testing.assert_allclose(error, miss - h * injection, atol=1e-12)
+    np.testing.assert_allclose(error, innovation - h * injection, atol=1e-12)
     np.testing.assert_allclose(injection, k1 * np.sqrt(abs(error)) * np.sign(error) + integral)
     np.testing.assert_allclose(sign[~sliding], np.sign(error[~sliding]))
     assert (abs(sign[sliding]) <= 1).all()

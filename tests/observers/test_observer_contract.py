@@ -35,8 +35,15 @@ def scored_from(case):
 
 
 def test_estimates_each_part_of_the_canonical_form(nominal):
+    """An estimate that stayed where it was, or that stood in another's place, would not do."""
     for part in ("measured", "hidden", "unknown", "fault"):
-        assert np.shape(getattr(nominal.estimate, part)) == np.shape(getattr(nominal.truth, part))
+        estimates, truths = getattr(nominal.estimate, part), getattr(nominal.truth, part)
+        assert np.shape(estimates) == np.shape(truths)
+        late = nominal.time > 0.2 * nominal.time[-1]
+        for estimate, truth in zip(estimates, truths, strict=True):
+            assert np.isfinite(estimate).all()
+            if np.ptp(truth[late]) > 0.01 * np.abs(truth).max():
+                assert np.corrcoef(estimate[late], truth[late])[0, 1] > 0.8, part
 
 
 def test_reconstructs_the_fault_of_the_nominal_plant(case, nominal):

@@ -73,6 +73,7 @@ def test_it_reports_how_much_of_the_input_the_window_saw(loads, excitation):
     assert report["poor_excitation"] == (excitation < 1)
 
 
+@pytest.mark.slow
 def test_self_calibrating_passes_the_standard_sweep():
     results = sweep(LEARNER)
     convergence = results.fault_convergence_time.fillna(np.inf).isel(magnitude=slice(1, None))
@@ -93,5 +94,6 @@ def test_a_window_at_one_load_fails_and_says_so():
     assert (results.poor_excitation == 1).all()
 
 
+@pytest.mark.slow
 def test_speed_aided_passes_under_drift():
     assert sweep("observer=speed_aided", "sweep=drift").passed.mean() >= 0.99

@@ -21,11 +21,23 @@ TANKS = (
 )
 
 
+@pytest.mark.slow
 def test_it_survives_the_realistic_stack():
     found = swept("+experiment=realistic", "observer=tracking", "sweep=quick", "cluster=inline")
     assert found["passed"].mean() >= 0.99
     assert found["fault_convergence_time"].median() <= 0.2
     assert 0.9 <= found["fault_coverage"].mean() <= 0.99
+
+
+@pytest.mark.slow
+def test_it_names_the_seven_faults_of_the_stack():
+    keys = "+experiment=isolation", "observer=tracking", "sweep=quick", "sweep.seeds=1"
+    outcome = study.run(study.configure(*keys, "cluster=inline"))
+    confusion = outcome.summary["confusion"]
+    assert len(confusion) == 8
+    assert confusion.pop("healthy")["none"] == 1
+    assert min(said[case] for case, said in confusion.items()) >= 0.95
+    assert (outcome.data["detection_delay"].isel(case=slice(1, None)) <= 2).mean() >= 0.98
 
 
 def test_faults_that_look_alike_are_called_unclear():
@@ -37,6 +49,7 @@ def test_faults_that_look_alike_are_called_unclear():
     assert "but which is unclear" in study.simulate(study.configure(*TANKS, case="pump")).text
 
 
+@pytest.mark.slow
 def test_a_report_shows_what_each_set_of_sensors_names(cli):
     two = "sweep.cases=[healthy,hole]", "observer.faults=[valve,hole]"
     assert cli("run", "-m", *TANKS, *two, "observer.sensors=[x1,x2],[x1]", "out=sets")[0] == 0
@@ -55,7 +68,7 @@ def test_its_stated_deviation_is_borne_out_and_counted():
     assert 2 * late["fault_deviation"].max() < 0.1 * late["fault"].max()
 
 
-def test_it_rests_where_it_is_told_that_the_model_fails():
+def test_it_is_suspended_where_it_is_told_that_the_model_fails():
     # A force that the model lacks acts for a while, as the drive goes backwards.
     loads = "scenario.load.times=[0,1,2]", "scenario.load.values=[0.08,-0.08,0.08]"
     pulse = "scenario.fault={kind:pulses,onset:1.3,period:100,duty:0.004,magnitude:-100}"
@@ -69,7 +82,7 @@ def test_it_rests_where_it_is_told_that_the_model_fails():
     assert metrics["resting_share"] == pytest.approx(outside, abs=0.01)
 
 
-def test_an_observer_that_cannot_rest_says_so():
+def test_an_observer_that_cannot_be_suspended_says_so():
     outcome = study.simulate(study.configure(*SHORT_DRIVE, "trust.velocity=[0,1]"))
     assert "takes no notice of trust" in outcome.text
 

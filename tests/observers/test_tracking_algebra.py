@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from study.observers.tracking.algebra import whitening
-from study.observers.tracking.jumps import weigh
+from study.observers.tracking.glr import weigh
 from study.observers.tracking.linear import carried
 
 
@@ -29,27 +29,29 @@ def test_whitening_inverts_the_cholesky_factor():
 def test_summing_the_shapes_first_gives_the_full_product(shaped):
     random, design = np.random.default_rng(2), SimpleNamespace(terms=range(5), shaped=shaped)
     by_terms, basis = random.normal(size=(5, 4)), random.normal(size=3)
-    by_learnt = np.vstack([by_terms, *(np.outer(basis, by_terms[index]) for index in shaped)])
-    rows = random.normal(size=(len(by_learnt), 6))
-    np.testing.assert_allclose(carried(design, by_learnt, basis, rows), by_learnt.T @ rows)
+    by_augmented = np.vstack([by_terms, *(np.outer(basis, by_terms[index]) for index in shaped)])
+    rows = random.normal(size=(len(by_augmented), 6))
+    np.testing.assert_allclose(carried(design, by_augmented, basis, rows), by_augmented.T @ rows)
 
 
 @pytest.mark.parametrize("jump", [[0, 0, 0], [0, 1.5, 0], [2, 0, -3]])
 def test_jumps_are_weighed_as_bayes_rule_has_it(jump):
-    random, surprise = np.random.default_rng(1), 3.0
+    random, glr_threshold = np.random.default_rng(1), 3.0
     effects = random.normal(size=(8, 3))
-    misses = effects @ jump + random.normal(size=8)
+    innovations = effects @ jump + random.normal(size=8)
     odds, means, squares = [], [], []
     for chosen in (list(some) for count in range(3) for some in combinations(range(3), count)):
         prior = np.diag(np.isin(range(3), chosen).astype(float))
         spread = effects @ prior @ effects.T + np.eye(8)
         gain = prior @ effects.T @ np.linalg.inv(spread)
-        odds.append(multivariate_normal(cov=spread).pdf(misses) * np.exp(-surprise * len(chosen)))
-        means.append(gain @ misses)
+        odds.append(
+            multivariate_normal(cov=spread).pdf(innovations) * np.exp(-glr_threshold * len(chosen))
+        )
+        means.append(gain @ innovations)
         squares.append(prior - gain @ effects @ prior + np.outer(means[-1], means[-1]))
     mean, square = (np.average(each, axis=0, weights=odds) for each in (means, squares))
 
-    verdict, none = weigh(effects.T @ misses, effects.T @ effects, surprise)
+    verdict, none = weigh(effects.T @ innovations, effects.T @ effects, glr_threshold)
     assert none == pytest.approx(odds[0] / sum(odds))
     np.testing.assert_allclose(verdict.size, mean, atol=1e-12)
     np.testing.assert_allclose(verdict.covariance, square - np.outer(mean, mean), atol=1e-12)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from support import DATA, SHORT_STACK, swept, traced
 
 import study
@@ -30,6 +31,7 @@ def test_with_its_effects_at_zero_it_is_the_four_state_stack():
         np.testing.assert_allclose(detailed[name], plain[name], rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_the_realistic_study_disperses_and_ranks_the_truths_own_parameters():
     short = (
         "sweep.dispersions.onset.low=5",

@@ -9,7 +9,7 @@ from study.plants.contract import check_equations, check_tables
 from study.plants.faults import own_sites
 from study.plants.jacobian import state_jacobian
 from study.plants.model import Model, View
-from study.simulation.operation import starting_point, usual_points
+from study.rig.operating_points import starting_point, usual_points
 
 CONFIG = study.configure(plant="heated_rod", config_dir=EXAMPLES)
 ROD, C = find_plant(CONFIG.plant.name), CONFIG.plant.parameters

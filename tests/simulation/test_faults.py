@@ -7,7 +7,7 @@ import pytest
 from support import CASES, EXAMPLES, traced
 
 import study
-from study.simulation.checks import check_run
+from study.checks.config import check_run
 from study.sweep.plan import Plan
 
 # x' = a x + u + f, with every kind of fault. `SCRIPTED` estimates them by a timetable.
@@ -78,8 +78,8 @@ def test_each_fault_has_its_own_unit_threshold_and_metrics():
     assert outcome.summary["verdict"] == "pass"
     assert outcome.summary["diagnosis"]["fault"] == "torque"
     assert outcome.summary["diagnosis"]["size"] == pytest.approx(0.01, rel=0.02)
-    _, _, knobs = setup = check_run(config)
-    assert (knobs["torque_threshold"].value, knobs["alarm_threshold"].value) == (0.005, 1.0)
+    _, _, per_run = setup = check_run(config)
+    assert (per_run["torque_threshold"].value, per_run["alarm_threshold"].value) == (0.005, 1.0)
     assert [setup.layout.metrics[f"{n}_rmse"].unit for n in ("torque", "voltage_loss")] == [
         "N m",
         "V",
@@ -88,7 +88,7 @@ def test_each_fault_has_its_own_unit_threshold_and_metrics():
 
 def test_a_threshold_in_another_unit_gets_a_warning():
     plan = Plan(study.configure(plant="motor_two", config_dir=CASES))
-    assert "set faults.torque.threshold" in plan.caveats[-1].text
+    assert "set faults.torque.threshold" in plan.warnings[-1].text
 
 
 @pytest.mark.parametrize(

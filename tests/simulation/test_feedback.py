@@ -9,8 +9,8 @@ import rig_logs
 from support import CASES, EXAMPLES, SHORT_STACK, traced
 
 import study
-from study.simulation.checks import check_run
-from study.simulation.stability import loop_growth
+from study.checks.config import check_run
+from study.checks.stability import loop_growth
 
 
 def following(rig, signal):

@@ -4,14 +4,19 @@ import os
 import sys
 import threading
 import time
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
+from support import DEAD, SHORT_DRIVE, swept
 
-from study import loading, process
+import study
 from study.numerics import kernel_cache
 from study.numerics.compiler import compiled
+from study.observers import OBSERVERS
+from study.simulation.setup import prepare
+from study.support import process
 
 ONES = np.ones(5000)
 
@@ -76,16 +81,27 @@ def test_the_kernels_that_were_used_longest_ago_make_room(kernels, monkeypatch):
 def test_tracing_is_spared_only_for_the_package_s_own_code_in_its_own_process(monkeypatch):
     key, own = kernel_cache.key_without_tracing, kernel_cache.keep
     monkeypatch.setattr(kernel_cache, "_package_digest", lambda: "as released")
-    monkeypatch.setattr(loading, "has_run_own_code", lambda: False)
+    monkeypatch.setattr(process, "has_run_own_code", False)
     assert key(own) is None
     monkeypatch.setattr(process, "is_ours", True)
     released = key(own, 1)
     assert len({released, key(own, 1), key(own, 2), None}) == 3
-    assert key(as_a_new_command) is None
+    assert key(as_a_new_command) is key(own, replace(DEAD)) is None
     monkeypatch.setattr(kernel_cache, "_package_digest", lambda: "edited")
     assert key(own, 1) != released
-    monkeypatch.setattr(loading, "has_run_own_code", lambda: True)
+    monkeypatch.setattr(process, "has_run_own_code", True)
     assert key(own, 1) is None
+
+
+def test_each_shipped_set_up_has_a_name_of_its_own():
+    chosen = [f"observer={name}" for name in OBSERVERS]
+    chosen += ["truth=detailed", "controller=air_flow", "plant=drive", "scenario.fault.kind=ramp"]
+    chosen = [[choice] for choice in chosen]
+    chosen += [["plant=linear", "observer=ekf", f"plant.matrices={{A:{a},B:1}}"] for a in (-1, -2)]
+    chosen += [["observer=tracking", "trust.manifold_pressure={high:3e5}"]]
+    names = [kernel_cache._named(prepare(study.configure(*each)).layout) for each in chosen]
+    assert len(set(names)) == len(chosen)
+    assert not any(" at 0x" in name for name in names)
 
 
 def test_a_command_imports_what_it_will_need_while_it_compiles(kernels, tmp_path, monkeypatch):
@@ -100,3 +116,26 @@ def test_a_command_imports_what_it_will_need_while_it_compiles(kernels, tmp_path
     while process._needed_later:  # however soon the compiler was done
         as_a_new_command(2 * ONES)
     assert sys.modules.pop("needed_later").BY is not threading.current_thread()
+
+
+def test_a_runs_length_is_no_part_of_a_kernel(monkeypatch, compilations):
+    monkeypatch.setenv("STUDY_CACHE", "off")
+
+    def work(duration, onset):
+        timing = f"scenario.duration={duration}", f"scenario.fault.onset={onset}"
+        keys = (
+            *SHORT_DRIVE,
+            *timing,
+            "sweep.samples=2",
+            "validation.samples=3",
+            "sensors.velocity.noise=2e-5",
+        )
+        swept(*keys)
+        study.simulate(study.configure(*keys, write_log=True, out="run"))
+        study.validate(study.configure(*keys, log="run/log.csv"))
+        study.calibrate(study.configure(*keys, log=["run/log.csv"] * int(onset)))
+        return len(compilations)
+
+    first = work(2, 1)
+    assert first > 0
+    assert work(4.096, 2) == work(13.7, 1.5) == first

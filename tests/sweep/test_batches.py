@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster
 from support import SHORT_DRIVE, SHORT_STACK, assert_same_numbers, swept
 
 import study
-from study.simulation.checks import check_run
+from study.checks.config import check_run
 from study.sweep.compute import compute, retrace
 from study.sweep.plan import Plan
 
@@ -28,12 +28,12 @@ def test_the_store_opens_with_plain_xarray(stack_study):
     assert_same_numbers(results, stack_study.data)
 
 
-def test_every_knob_reaches_the_model():
-    """Sample 0 is nominal; each other sample has one knob moved, and all have the same noise."""
+def test_every_per_run_setting_reaches_the_model():
+    """Sample 0 is nominal; each other sample has one setting moved, and all have the same noise."""
     config = study.configure(
         *SHORT_STACK, "sweep.magnitudes=[0.003]", "sweep.seeds=1", "sensors=coarse"
     )
-    knobs = check_run(config).knobs
+    per_run = check_run(config).per_run
     # The controller is nominal, and the observer starts from its readings of these two.
     inert = {"oxygen_excess_ratio", "oxygen_excess_ratio_drift"}
     # With no hole, its size and the drift of a share of 0 do nothing.
@@ -44,16 +44,16 @@ def test_every_knob_reaches_the_model():
         "alarm_threshold": 1.0,
         "nitrogen_pressure_initial_error": -0.6,
     }
-    draws = {name: np.full(len(knobs) + 1, knob.value) for name, knob in knobs.items()}
-    for sample, (name, knob) in enumerate(knobs.items(), start=1):
-        draws[name][sample] = moves.get(name, knob.value * 1.01 or 0.01)
+    draws = {name: np.full(len(per_run) + 1, setting.value) for name, setting in per_run.items()}
+    for sample, (name, setting) in enumerate(per_run.items(), start=1):
+        draws[name][sample] = moves.get(name, setting.value * 1.01 or 0.01)
     plan = Plan(
-        config.changed({"sweep.samples": len(knobs) + 1, "sweep.noise_of_sample": 0}), draws
+        config.changed({"sweep.samples": len(per_run) + 1, "sweep.noise_of_sample": 0}), draws
     )
     batches = [compute(plan.task(batch)).metrics for batch in range(plan.batches)]
     table = np.column_stack([np.concatenate([b[m] for b in batches]).ravel() for m in batches[0]])
     same = np.isclose(table[1:], table[0], rtol=0, atol=0, equal_nan=True).all(axis=1)
-    assert {name for name, unchanged in zip(knobs, same, strict=True) if unchanged} == inert
+    assert {name for name, unchanged in zip(per_run, same, strict=True) if unchanged} == inert
 
 
 def test_noise_is_paired_across_magnitudes_and_gains_but_not_samples_or_seeds():

@@ -57,6 +57,7 @@ def driver():
         process.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", MOMENTS)
 def test_sigkill_during_any_write_loses_no_finished_batch(cli, moment):
     overrides = (*SHORT_DRIVE, "sweep.samples=300")
@@ -74,6 +75,7 @@ def test_sigkill_during_any_write_loses_no_finished_batch(cli, moment):
     assert_resumes(cli, command, swept(*overrides))
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced(driver, long_drive):
     driver.workers[0].kill()
     _, errors = driver.communicate(timeout=300)
@@ -82,6 +84,7 @@ def test_a_killed_worker_is_replaced(driver, long_drive):
     assert all(map(has_ended, driver.workers))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_driver_leaves_no_worker_and_no_lock(driver, long_drive, cli, stop):
     driver.send_signal(stop)
@@ -108,6 +111,7 @@ def test_a_running_study_listens_on_loopback_and_keeps_others_out(driver, cli):
     assert "another process is working in out" in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -128,3 +132,25 @@ def test_a_search_resumes_after_a_kill(cli, command):
     resumed, undisturbed = summaries
     assert undisturbed.pop("computed_runs") - resumed.pop("computed_runs") == kept * 64 * 4
     assert resumed == undisturbed
+
+
+def test_a_stop_that_arrives_within_a_finaliser_is_not_lost():
+    program = """
+import signal, sys, time
+import study.cli.main as cli
+
+class Garbage:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+def work(arguments):
+    Garbage()
+    for _ in range(500):
+        time.sleep(0.01)
+    return 0
+
+cli._start = work
+sys.exit(cli.main())
+"""
+    done = subprocess.run([sys.executable, "-c", program, "run"], capture_output=True, text=True)
+    assert (done.returncode, "Traceback" in done.stderr) == (128 + signal.SIGTERM, False)

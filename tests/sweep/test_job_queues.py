@@ -97,6 +97,7 @@ def queue(tmp_path, monkeypatch):
     return folder
 
 
+@pytest.mark.slow
 def test_a_queue_that_does_not_answer_loses_no_job(queue, cli):
     (queue / "silent").touch()
     (queue / "delay").write_text("4")
@@ -106,6 +107,7 @@ def test_a_queue_that_does_not_answer_loses_no_job(queue, cli):
     assert calls.count("accepted") == 1
 
 
+@pytest.mark.slow
 def test_a_study_goes_on_with_the_jobs_that_were_accepted(queue, cli):
     (queue / "limit").write_text("1")
     (queue / "delay").write_text("3")
@@ -122,6 +124,7 @@ def test_the_scheduler_has_an_interface_of_its_own(queue, cli):
     assert "the queue refused" in cli(*command, "cluster.scheduler_interface=lo")[1]
 
 
+@pytest.mark.slow
 def test_a_batch_that_outlasts_its_worker_stops_the_study(queue, cli, monkeypatch):
     config = study.configure(*SMALL, *ENDLESS, *ON_LOOPBACK, "cluster.workers=1")
     monkeypatch.setattr(ClusterSettings, "walltime_seconds", property(lambda _: 15))
@@ -138,6 +141,7 @@ def test_a_dry_run_writes_nothing(cli, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @real_slurm
 @pytest.mark.xdist_group("slurm")
 def test_a_study_on_slurm_survives_a_cancelled_job(long_drive):
@@ -163,6 +167,7 @@ def test_a_study_on_slurm_survives_a_cancelled_job(long_drive):
     wait_until(lambda: not jobs("study-worker"), 60)
 
 
+@pytest.mark.slow
 @real_slurm
 @pytest.mark.xdist_group("slurm")
 @pytest.mark.parametrize(
@@ -178,6 +183,7 @@ def test_jobs_that_cannot_start_stop_the_study(cli, override, expected, message)
     assert message in printed
 
 
+@pytest.mark.slow
 @real_slurm
 @pytest.mark.xdist_group("slurm")
 def test_a_job_that_reaches_its_wall_time_on_slurm_stops_the_study(cli):
@@ -193,6 +199,7 @@ def test_a_job_that_reaches_its_wall_time_on_slurm_stops_the_study(cli):
     )
 
 
+@pytest.mark.slow
 @real_slurm
 @pytest.mark.xdist_group("slurm")
 def test_slurm_refuses_the_fourth_job_and_three_do_the_work(cli, tmp_path, monkeypatch):

@@ -31,6 +31,7 @@ def test_workers_fit_the_container(monkeypatch, quota, memory, workers):
     assert worker_count(ClusterSettings(), batches=100) == workers
 
 
+@pytest.mark.slow
 def test_each_device_gets_one_worker(monkeypatch):
     def device():
         import jax

@@ -11,8 +11,9 @@ from support import SHORT_DRIVE, assert_same_numbers
 
 import study
 from study.cluster.pool import Pool
-from study.sweep.plan import Plan, run_task
+from study.sweep.plan import Plan
 from study.sweep.store import Store
+from study.sweep.tasks import run_task
 
 PLANT = """
 from pathlib import Path
@@ -152,6 +153,7 @@ def test_a_file_that_came_with_the_results_runs_only_on_trust(run, cli, how):
     assert Path("it ran").exists()
 
 
+@pytest.mark.slow
 def test_a_plant_from_a_notebook_cell_runs_on_workers_and_follows_the_cell():
     cell = PLANT.format(preamble="FACTOR = 1.0", mass="FACTOR * mass")
     cell += f"""

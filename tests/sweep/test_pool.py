@@ -6,7 +6,8 @@ from support import SHORT_DRIVE
 import study
 from study.cluster import pool
 from study.sweep import progress
-from study.sweep.plan import Plan, run_task
+from study.sweep.plan import Plan
+from study.sweep.tasks import run_task, tasks_of
 
 
 @pytest.fixture
@@ -35,7 +36,9 @@ def test_a_worker_that_lacks_the_users_module_stops_the_study(client):
     plan = Plan(config)
     plan.job = plan.job._replace(sources=(("only_on_the_driver:Plant", b""),))
     with pytest.raises(study.InputError, match="a worker cannot import only_on_the_driver"):
-        list(pool.Pool(config.cluster, client=client).run(plan.tasks(np.ones(1024, dtype=bool))))
+        list(
+            pool.Pool(config.cluster, client=client).run(tasks_of(plan, np.ones(1024, dtype=bool)))
+        )
 
 
 def test_without_a_terminal_progress_is_an_occasional_line(capsys, monkeypatch):

@@ -11,14 +11,15 @@ import zarr
 from support import DATA, SHORT_DRIVE, assert_same_numbers, finished_samples, swept
 
 import study
-from study import provenance
 from study.cluster import pool
 from study.cluster.settings import ClusterSettings
 from study.commands.run import sweep_into
+from study.support import provenance
 from study.sweep import compute
-from study.sweep.plan import Plan, run_task
+from study.sweep.plan import Plan
 from study.sweep.results import settings_of
 from study.sweep.store import Store
+from study.sweep.tasks import run_task
 
 STORE = Path("results.zarr")
 

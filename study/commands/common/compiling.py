@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from study import process
 from study.cluster.pool import Pool, Tasks
 from study.commands.common.config import Config
+from study.support import process
 from study.sweep.plan import Plan, Result, Task
 
 

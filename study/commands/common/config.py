@@ -15,9 +15,9 @@ from study.analysis.settings import (
 from study.bench.settings import CalibrationSettings, ValidationSettings
 from study.canonical.settings import CertifySettings
 from study.cluster.settings import ClusterSettings
-from study.commands.common.inlining import inline_files
+from study.commands.common.data_files import inline_files
 from study.logs.settings import BenchSettings
-from study.settings import Settings
+from study.support.settings import Settings
 from study.sweep.settings import StudySettings
 
 
@@ -29,7 +29,10 @@ class Origin(Settings):
 
 
 class Config(StudySettings):
-    """Make one with `study.configure`. Each command reads the keys that concern it."""
+    """Make one with `study.configure`. Each command reads the keys that concern it.
+
+    Each key of docs/configuration.md is an attribute, and `changed` gives a copy with other values.
+    """
 
     cluster: ClusterSettings = ClusterSettings()
     out: Path | None = None

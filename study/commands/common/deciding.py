@@ -15,10 +15,10 @@ from study.cluster.pool import Pool
 from study.commands.common.config import Config
 from study.commands.common.outcome import Outcome, naming_own_code, publish
 from study.errors import InputError, unknown_name
+from study.metrics.names import NEED_A_FAULT
 from study.quantity import Quantity
 from study.report.decision_pages import decision_page
 from study.sweep.journal import Journal
-from study.sweep.layout import NEED_A_FAULT
 from study.sweep.plan import Plan, fault_sizes
 from study.sweep.runner import evaluate
 
@@ -63,11 +63,12 @@ def publish_decision(
     folder: Path, command: str, plan: Plan, found: dict[str, Any], data: xr.Dataset | None = None
 ) -> Outcome:
     """The summary carries its own units, so that `study report` can draw it again."""
-    layout, knobs = plan.setup.layout, plan.setup.knobs
+    layout, per_run = plan.setup.layout, plan.setup.per_run
     names = [*plan.draws, *(f"observer_{gain}" for gain in found.get("gains", ()))]
     quantities = {
         **{
-            name: knobs[name].quantity.attributes | {"nominal": knobs[name].value} for name in names
+            name: per_run[name].quantity.attributes | {"nominal": per_run[name].value}
+            for name in names
         },
         **{name: quantity.attributes for name, quantity in layout.metrics.items()},
         "passed": Quantity("1", "failure of a run").attributes,  # as `badness` turns it round
@@ -76,7 +77,7 @@ def publish_decision(
         ).attributes,
     }
     who = {"plant": plan.settings.plant.name, "observer": plan.settings.observer.name}
-    warnings = [caveat.text for caveat in plan.caveats]
+    warnings = [warning.text for warning in plan.warnings]
     summary = {"simulated": True, **who, "warnings": warnings, **found, "quantities": quantities}
     page = naming_own_code(decision_page(command, summary), plan.settings)
     return publish(folder, command, page, summary, data)

@@ -13,12 +13,13 @@ from typing import TYPE_CHECKING, Any
 import yaml
 from filelock import BaseFileLock, FileLock, SoftFileLock, Timeout
 
-from study import plugins, process
 from study.errors import InputError
-from study.files import strict, write_json, write_text, writing
-from study.provenance import FORMAT_VERSION
 from study.simulation.settings import RunSettings
-from study.words import own_code_lines
+from study.support import process
+from study.support.files import strict, write_json, write_text, writing
+from study.support.provenance import FORMAT_VERSION
+from study.support.words import own_code_lines
+from study.user_code import plugins
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,13 +34,21 @@ _announce: ContextVar[Callable[[str], None] | None] = ContextVar("announce", def
 
 @dataclass(frozen=True)
 class Outcome:
-    """`summary` is what summary.json holds, and `data` the command's dataset, if it has one."""
+    """What a command gives back.
+
+    Args:
+        text: what the command prints.
+        summary: what summary.json holds.
+        data: the command's dataset, if it has one.
+        folder: where it wrote its files.
+        falls_short: `require_pass_rate` is set, and the verdict is no pass.
+    """
 
     text: str
     summary: dict[str, Any] = field(default_factory=dict)
     data: "xr.Dataset | None" = None
     folder: Path | None = None
-    falls_short: bool = False  # of `require_pass_rate`
+    falls_short: bool = False
 
     def __repr__(self) -> str:
         return self.text

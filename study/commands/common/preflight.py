@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
+from study.checks.config import check_run
 from study.commands.common.config import Config
 from study.commands.common.outcome import check_folder
 from study.errors import InputError
-from study.simulation.checks import check_run
-from study.simulation.faults import usual_sizes
+from study.rig.faults import usual_sizes
 from study.simulation.setup import Setup
 from study.sweep.plan import Plan
 
@@ -33,9 +33,9 @@ _SEVERAL = {"results": ("report",), "log": ("validate", "calibrate")}
 def preflight(command: str, config: Config) -> None:
     _check_keys(command, config)
     if command in (*_SWEEPING, "validate"):
-        _rehearse(config, Plan(config).setup)
+        _trace_own_code(config, Plan(config).setup)
     elif command in ("simulate", "calibrate", "certify"):
-        _rehearse(config, check_run(config))
+        _trace_own_code(config, check_run(config))
     if command in _SWEEPING and config.cluster.kind in ("slurm", "pbs") and not config.dry_run:
         from study.cluster.job_queue import check_queue
 
@@ -43,17 +43,17 @@ def preflight(command: str, config: Config) -> None:
     if command not in ("inspect", "init", *_ON_RESULTS):
         check_folder(config.folder(command), command)
     if command == "run" and (store := config.folder(command) / "results.zarr").exists():
-        from study.sweep.store import check_resumable
+        from study.sweep.compatibility import check_resumable
 
         check_resumable(store, Plan(config))
 
 
-def _rehearse(config: Config, setup: Setup) -> None:
+def _trace_own_code(config: Config, setup: Setup) -> None:
     """Only the user's own code is worth the wait for JAX."""
     if any(":" in name for name in config.parts.values()):
-        from study.simulation.rehearsal import rehearse
+        from study.checks.trial_trace import trace_one_step
 
-        rehearse(config, setup)
+        trace_one_step(config, setup)
 
 
 def _check_keys(command: str, config: Config) -> None:

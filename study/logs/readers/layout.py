@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from study.errors import InputError
+from study.logs.log import LeftOut
 from study.logs.names import words_of
 from study.logs.readers.clocks import is_time_name
 from study.logs.readers.limits import check_columns
@@ -28,7 +29,7 @@ _WITH_UNIT = re.compile(rf"(?!1 ?/){NUMBER.pattern} ?[A-Za-z°%µμ/]{{1,6}}")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     headings: Sequence[str]
     units: Sequence[str]
     kinds: Sequence[str]
@@ -76,7 +77,7 @@ def sample_rows(rows: Sequence[Row]) -> list[Row]:
     return sample
 
 
-def find_layout(rows: Sequence[Row], header_line: int | None, ragged: bool = False) -> Layout:
+def find_layout(rows: Sequence[Row], header_line: int | None, ragged: bool = False) -> TableLayout:
     """`rows` are the first of the file, blank ones included. `ragged` ones may end early."""
     sample = sample_rows(rows[header_line or 0 :])
     if not sample:
@@ -91,9 +92,10 @@ def find_layout(rows: Sequence[Row], header_line: int | None, ragged: bool = Fal
     first_row = _first_data_row(rows, valued, header_line or 0)
     header = _header_row(rows[:first_row], valued) if header_line is None else header_line - 1
     if header < 0:
-        return Layout([""] * width, [""] * width, kinds, first_row)
+        return TableLayout([""] * width, [""] * width, kinds, first_row)
 
-    headings, findings = uncommented(rows[header]), []
+    headings = uncommented(rows[header])
+    findings: list[str] = []
     units: list[str] = []
     groups: list[str] = []
     while len(headings) > width and not headings[-1]:
@@ -105,7 +107,9 @@ def find_layout(rows: Sequence[Row], header_line: int | None, ragged: bool = Fal
         elif index == header + 1 and _is_lower_heading(row, valued):
             headings, groups = _joined(headings, row, width)
         elif any(row) and not is_comment(rows[index]):
-            findings.append(f"line {index + 1}, between the names and the data, was left out")
+            findings.append(
+                LeftOut(f"line {index + 1}, between the names and the data, was left out")
+            )
     above = [uncommented(row) for row in rows[:header]]
     if above and not groups and _is_upper_heading(above[-1], headings, valued):
         headings, groups = _joined(above.pop(), headings, width)
@@ -127,7 +131,7 @@ def find_layout(rows: Sequence[Row], header_line: int | None, ragged: bool = Fal
     width = max(width, len(headings))
     units = ["" if _UNITS_LABEL.search(cell) else cell for cell in units]
     units = [re.sub(r"^\[(.*)\]$|^\((.*)\)$", r"\1\2", cell).strip() for cell in units]
-    return Layout(
+    return TableLayout(
         _padded(headings, width, ""),
         _padded(units, width, ""),
         _padded(kinds, width, "empty"),
@@ -188,14 +192,16 @@ def _is_units_above(row: Row, valued: Sequence[int]) -> bool:
 
 def _notes_above(rows: Sequence[Row], valued: Sequence[int]) -> list[str]:
     """What must not be passed over without a word."""
-    findings = []
+    findings: list[str] = []
     numbers = [
         number
         for number, row in enumerate(rows, 1)
         if len(row) > valued[-1] > 0 and all(is_value(row[i]) for i in valued)
     ]
     if numbers:
-        findings.append(f"the numbers above the names, from line {numbers[0]}, were left out")
+        findings.append(
+            LeftOut(f"the numbers above the names, from line {numbers[0]}, were left out")
+        )
     for number, row in enumerate(rows, 1):
         if set(words_of(" ".join(row))) & (GAUGE - {"rel", "relative", "relativ", "über"}):
             findings.append(

@@ -10,9 +10,9 @@ import numpy as np
 from study.errors import InputError
 from study.logs.log import Channel, Floats, Log
 from study.logs.readers.decoding import TextFile
-from study.logs.readers.layout import Layout, kind_of
+from study.logs.readers.layout import TableLayout, kind_of
 from study.logs.readers.limits import check_columns
-from study.logs.readers.table import Table
+from study.logs.readers.table import CellTable
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
 from study.logs.units import seconds_in
@@ -54,7 +54,7 @@ class _Parser:
         self.fields: dict[str, list[str]] = {}
         self.headings: list[str] = []
         self.segments: list[Segment] = []
-        self.table: Table | None = None
+        self.table: CellTable | None = None
         self.row_count = 0
         self._in_special_block = self._in_data = False
 
@@ -94,7 +94,7 @@ class _Parser:
         else:
             self.fields[cells[0]] = cells
 
-    def _start_table(self, line: str) -> Table:
+    def _start_table(self, line: str) -> CellTable:
         width = len(self.headings)
         check_columns(width)
         cells = [*line.split(self.delimiter), *[""] * width][:width]
@@ -102,7 +102,7 @@ class _Parser:
         units = [_unescaped(self.segments[0].text("Y_Unit_Label", i)) for i in range(width)]
         declared = {".": "point", ",": "comma"}.get(self.segments[0].text("Decimal_Separator", 1))
         options = self.options.model_copy(update={"decimal": self.options.decimal or declared})
-        return Table(Layout(self.headings, units, kinds), options, ragged=True)
+        return CellTable(TableLayout(self.headings, units, kinds), options, ragged=True)
 
 
 def read(path: Path, options: ReadOptions) -> Log:

@@ -8,10 +8,10 @@ import numpy as np
 
 from study.errors import missing_extra
 from study.logs.log import Channel, Log, unreadable
-from study.logs.readers.layout import Layout, column_kind
+from study.logs.readers.layout import TableLayout, column_kind
 from study.logs.readers.limits import check_columns, check_values
 from study.logs.readers.stamps import column_of_dates
-from study.logs.readers.table import Table
+from study.logs.readers.table import CellTable
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
 from study.logs.units import split_heading
@@ -53,7 +53,7 @@ def _column(name: str, cells: Any, options: ReadOptions, findings: list[str]) ->
     if types.is_nested(kind) or not len(cells):
         return unreadable(name, "holds lists or records")
     texts = cells.cast(pa.string()).fill_null("").to_pylist()
-    table = Table(Layout([name], [""], [column_kind(texts[:100])]), options)
+    table = CellTable(TableLayout([name], [""], [column_kind(texts[:100])]), options)
     table.decimal.learn(texts[:2000])
     table.add_columns([texts], range(1, len(texts) + 1))
     (column,) = table.channels()

@@ -124,11 +124,8 @@ class StampColumn:
             return True
         if self.options.date_order:
             return False
-        try:
-            day_numbers([match[0] for match in found], None)
-        except InputError as error:
-            if "valid" in str(error):
-                return True
+        if not _valid_orders([match[0] for match in found], None):
+            return True
         if len({match.group(3, 4) for match in found}) <= len({match[2] for match in found}):
             return False
         self.findings.append(
@@ -193,13 +190,19 @@ def _day_of(text: str, order: str | None) -> float:
     return 0.0
 
 
-def day_numbers(dates: Sequence[str], order: str | None) -> Floats:
-    """Days since the first date. Their order only matters if it changes those differences."""
+def _valid_orders(dates: Sequence[str], order: str | None) -> dict[str, tuple[int, ...]]:
+    """Each order in which all the dates exist, with their days since the first."""
     readings = {}
     for candidate in [order] if order else ["dmy", "mdy", "ymd"]:
         with suppress(ValueError):
             days = [_date(text, candidate, bool(order)).toordinal() for text in dates]
             readings[candidate] = tuple(day - days[0] for day in days)
+    return readings
+
+
+def day_numbers(dates: Sequence[str], order: str | None) -> Floats:
+    """Days since the first date. Their order only matters if it changes those differences."""
+    readings = _valid_orders(dates, order)
     span = f"from '{dates[0]}' to '{dates[-1]}'"
     if not readings:
         cause = f"with bench.read.date_order={order}" if order else "in any order of day and month"

@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from study.errors import InputError
-from study.logs.log import Channel, Floats, counted
+from study.logs.log import Channel, Floats, LeftOut, counted
 from study.logs.readers.clocks import is_time_name
-from study.logs.readers.layout import Layout, Row, is_comment, is_value, uncommented
+from study.logs.readers.layout import Row, TableLayout, is_comment, is_value, uncommented
 from study.logs.readers.limits import check_values
 from study.logs.readers.numerals import DecimalMark, NumberColumn, WordColumn, is_missing
 from study.logs.readers.stamps import StampColumn
@@ -33,10 +33,10 @@ def split_line(line: str, delimiter: str) -> list[str]:
     return line.split(delimiter)
 
 
-class Table:
+class CellTable:
     """In a `ragged` table a row may have fewer or more cells than there are columns."""
 
-    def __init__(self, layout: Layout, options: ReadOptions, ragged: bool = False) -> None:
+    def __init__(self, layout: TableLayout, options: ReadOptions, ragged: bool = False) -> None:
         self.layout, self.options, self.ragged = layout, options, ragged
         self.decimal = DecimalMark(options.decimal)
         self.columns = [
@@ -72,7 +72,9 @@ class Table:
         ends, end = [cell for cell in ends if is_value(cell)], row[-1].strip()
         lacks_decimals = len(ends) >= 10 and _decimals(end) < min(map(_decimals, ends))
         if len(row) <= max(self._valued, default=0) or lacks_decimals or line.count('"') % 2:
-            self.findings.append(f"the file is truncated: its last line, {number}, was left out")
+            self.findings.append(
+                LeftOut(f"the file is truncated: its last line, {number}, was left out")
+            )
             return
         is_shorter = any(len(end.lstrip("-")) < len(cell.lstrip("-")) for cell in ends)
         if is_shorter or len(ends) == 1:  # one row shows no pattern
@@ -107,7 +109,7 @@ class Table:
             finding = f"left out {counted(count, 'line')} with {cause}; the first is line {first}"
             if cause != "no numbers" and count > max(2, self.row_count / 4):
                 raise InputError(f"{finding}. That is too many; check bench.read.delimiter")
-            self.findings.append(finding)
+            self.findings.append(LeftOut(finding))
         channels = []
         for index, column in enumerate(self.columns):
             heading, below = self.layout.headings[index], self.layout.units[index]

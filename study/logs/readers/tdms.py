@@ -15,9 +15,10 @@ import numpy as np
 from study.errors import InputError
 from study.logs.log import Channel, Log, unreadable
 from study.logs.readers import waveforms
+from study.logs.readers.clocks import is_time_name
 from study.logs.readers.limits import check_values
 from study.logs.readers.stamps import column_of_dates
-from study.logs.readers.timing import is_time_name, timed_log
+from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
 from study.logs.units import split_heading
 
@@ -83,7 +84,7 @@ def _open(file: _Prefix) -> waveforms.SegmentedFile:
     try:
         return waveforms.SegmentedFile(file, read_metadata_only=True, keep_open=True)
     except ValueError as error:
-        if "ExtendedFloat" in str(error):
+        if "ExtendedFloat" in str(error):  # npTDMS has no class for it; a test holds its wording
             raise InputError(
                 "a channel holds extended-precision floats, which npTDMS cannot read; "
                 "write it as double precision (DBL) in LabVIEW"

@@ -10,8 +10,15 @@ import numpy as np
 from study.errors import InputError
 from study.logs.log import Channel, Log
 from study.logs.readers.decoding import TextFile
-from study.logs.readers.layout import HEAD_ROWS, Layout, Row, find_layout, is_value, sample_rows
-from study.logs.readers.table import Table, split_line
+from study.logs.readers.layout import (
+    HEAD_ROWS,
+    Row,
+    TableLayout,
+    find_layout,
+    is_value,
+    sample_rows,
+)
+from study.logs.readers.table import CellTable, split_line
 from study.logs.readers.timing import timed_log
 from study.logs.settings import DELIMITERS, ReadOptions
 
@@ -28,7 +35,7 @@ def read(path: Path, options: ReadOptions) -> Log:
     shown = head[:HEAD_ROWS] if len(head) > 50 else [*head, file.unfinished_line]
     delimiter, layout = _find_dialect(_join_wrapped_cells(shown), options)
 
-    table, next_line = Table(layout, options), 1
+    table, next_line = CellTable(layout, options), 1
     for number, lines in chain([(layout.first_row + 1, head[layout.first_row :])], blocks):
         next_line = number + len(lines)
         table.add_lines(lines, range(number, next_line), delimiter)
@@ -39,7 +46,7 @@ def read(path: Path, options: ReadOptions) -> Log:
     return timed_log("text", channels, [*file.findings, *table.findings], options)
 
 
-def _with_counted_time(channels: list[Channel], layout: Layout) -> list[Channel]:
+def _with_counted_time(channels: list[Channel], layout: TableLayout) -> list[Channel]:
     """An oscilloscope may number its rows, and give their start and increment in the header."""
     given = {name.lower(): cell.replace(",", ".") for name, cell in layout.constants.items()}
     first, *others = (channel for channel in channels if channel.label not in layout.constants)
@@ -60,7 +67,7 @@ def _join_wrapped_cells(lines: Sequence[str]) -> list[str]:
     return lines
 
 
-def _find_dialect(lines: list[str], options: ReadOptions) -> tuple[str, Layout]:
+def _find_dialect(lines: list[str], options: ReadOptions) -> tuple[str, TableLayout]:
     """The first delimiter that splits the rows into values, and the names to match."""
     given = DELIMITERS.get(options.delimiter or "")
     if declared := re.fullmatch(r'"?sep=(.)"?\W*', lines[0], re.IGNORECASE):

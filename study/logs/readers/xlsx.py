@@ -16,7 +16,7 @@ from study.logs.log import Floats, Log, plain_name
 from study.logs.readers.layout import HEAD_ROWS, Row, find_layout, sample_rows
 from study.logs.readers.limits import check_columns, check_size
 from study.logs.readers.numerals import DecimalMark
-from study.logs.readers.table import Table
+from study.logs.readers.table import CellTable
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
 
@@ -38,7 +38,7 @@ def read(path: Path, options: ReadOptions) -> Log:
         rows = _rows(_choose_sheet(CalamineWorkbook.from_filelike(file), options.sheet, findings))
     block = list(islice(rows, HEAD_ROWS))
     layout = find_layout(list(map(_as_text, block)), options.header_line, ragged=True)
-    table, decimal = Table(layout, options, ragged=True), DecimalMark(options.decimal)
+    table, decimal = CellTable(layout, options, ragged=True), DecimalMark(options.decimal)
     number, block = layout.first_row + 1, block[layout.first_row :]
     while block:
         numbers = range(number, number + len(block))

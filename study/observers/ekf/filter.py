@@ -13,7 +13,6 @@ Otherwise it is the largest so far, since some faults leave no trace while the p
 from collections.abc import Callable
 from typing import NamedTuple
 
-from study.gains import Gains, per_channel, require_single
 from study.maths import (
     Matrix,
     Scalar,
@@ -31,6 +30,7 @@ from study.observers.base import Advice, Observer, Reading, Scales, StateEstimat
 from study.observers.ekf.frame import Frame, arrange
 from study.plants.model import Model
 from study.quantity import POSITIVE, Quantity
+from study.support.gains import Gains, per_channel, require_single
 
 GAINS = {
     "sensor_noise": Quantity("1", "assumed standard deviation of the readings", low=POSITIVE),
@@ -43,14 +43,14 @@ GAINS = {
 }
 
 
-class State(NamedTuple):
+class KalmanState(NamedTuple):
     mean: Vector  # predicted for the coming sample
     covariance: Matrix  # its lower triangle
     hidden_scale: Vector
     strengths: Vector  # the largest (G / σ)² so far; empty in the canonical form
 
 
-def init(model: Model, gains: Gains, first: Reading, guess: Vector) -> State:
+def init(model: Model, gains: Gains, first: Reading, guess: Vector) -> KalmanState:
     frame = Frame(model)
     p, hidden = frame.linear, frame.form.hidden(guess)
     causes = (0.0,) * (frame.form.unknown_count + frame.form.fault_count)
@@ -67,15 +67,15 @@ def init(model: Model, gains: Gains, first: Reading, guess: Vector) -> State:
         xp = namespace(*first.measured)
         # Off the start, which is often a rest that would hide a cause altogether.
         moved = (xp.where(abs(x) < 1e-9, 0.1, x * (1.1 + 0.1 * i)) for i, x in enumerate(mean))
-        near = (*tuple(moved)[: frame.moving], *causes)
+        near = (*tuple(moved)[: frame.dynamic], *causes)
         columns = _slopes(lambda at: frame.rate(at, first.input), near)
         strengths = _strengths(frame, gains, near, first.input, columns)
-    return State(mean, covariance, hidden, strengths)
+    return KalmanState(mean, covariance, hidden, strengths)
 
 
 def step(
-    model: Model, gains: Gains, state: State, reading: Reading, dt: float
-) -> tuple[State, StateEstimate]:
+    model: Model, gains: Gains, state: KalmanState, reading: Reading, dt: float
+) -> tuple[KalmanState, StateEstimate]:
     import jax
 
     xp, frame = namespace(*reading.measured), Frame(model)
@@ -94,7 +94,7 @@ def check(gains: Gains, spare_sensor_count: int) -> None:
     require_single(gains, "longest_step")
 
 
-def _correct(frame: Frame, gains: Gains, state: State, reading: Reading) -> State:
+def _correct(frame: Frame, gains: Gains, state: KalmanState, reading: Reading) -> KalmanState:
     """Channels are taken one at a time, which needs no inverse."""
     channels, noises = frame.channels(reading), frame.noises(gains)
     for i in range(frame.direct):
@@ -107,16 +107,18 @@ def _correct(frame: Frame, gains: Gains, state: State, reading: Reading) -> Stat
     rows = transpose(_slopes(lambda at: frame.expected(at, reading.input), origin))
     for i in range(frame.direct, len(channels)):
         column = shared(multiply(_full(state.covariance), rows[i]))
-        miss = channels[i] - expected[i] - dot(rows[i], subtract(state.mean, origin))
-        state = _update(state, column, dot(rows[i], column) + noises[i] ** 2, miss)
+        innovation = channels[i] - expected[i] - dot(rows[i], subtract(state.mean, origin))
+        state = _update(state, column, dot(rows[i], column) + noises[i] ** 2, innovation)
     return state
 
 
-def _update(state: State, column: Vector, variance: Scalar, miss: Scalar) -> State:
+def _update(
+    state: KalmanState, column: Vector, variance: Scalar, innovation: Scalar
+) -> KalmanState:
     weight = 1 / variance
     gain = shared(tuple(weight * entry for entry in column))
     return state._replace(
-        mean=shared(advance(state.mean, gain, miss)),
+        mean=shared(advance(state.mean, gain, innovation)),
         covariance=tuple(
             advance(row, column[: i + 1], -gain[i]) for i, row in enumerate(state.covariance)
         ),
@@ -124,21 +126,21 @@ def _update(state: State, column: Vector, variance: Scalar, miss: Scalar) -> Sta
 
 
 def _predict(
-    frame: Frame, gains: Gains, state: State, reading: Reading, dt: float, h: Scalar
-) -> State:
-    mean, moving = state.mean, frame.moving
+    frame: Frame, gains: Gains, state: KalmanState, reading: Reading, dt: float, h: Scalar
+) -> KalmanState:
+    mean, dynamic = state.mean, frame.dynamic
 
     def rate(at: Vector) -> Vector:
         return frame.rate(at, reading.input)
 
     def moved(slope: Vector, duration: Scalar) -> Vector:
-        return advance(mean[:moving], slope, duration) + mean[moving:]
+        return advance(mean[:dynamic], slope, duration) + mean[dynamic:]
 
     columns = _slopes(rate, mean)
     jacobian = transpose(columns)
 
     def transition(vector: Vector) -> Vector:
-        return advance(vector[:moving], multiply(jacobian, vector), h) + vector[moving:]
+        return advance(vector[:dynamic], multiply(jacobian, vector), h) + vector[dynamic:]
 
     half = transpose([shared(transition(column)) for column in _full(state.covariance)])
     spread = [transition(row) for row in half]
@@ -153,13 +155,16 @@ def _predict(
 
 
 def _process_noise(
-    frame: Frame, gains: Gains, state: State, columns: list[Vector], dt: float
+    frame: Frame, gains: Gains, state: KalmanState, columns: list[Vector], dt: float
 ) -> Vector:
     """The diagonal of Q."""
     xp, p = namespace(*state.mean), frame.linear
     noises, bandwidths = frame.noises(gains)[:p], _bandwidths(frame, gains)
     if frame.canonical:
-        power, strengths = 4, tuple(_seen(effect[:p], noises) for effect in columns[frame.moving :])
+        power, strengths = (
+            4,
+            tuple(_seen(effect[:p], noises) for effect in columns[frame.dynamic :]),
+        )
     else:
         power, strengths = 2, state.strengths
     measured = zip(noises, per_channel(gains, "measured_bandwidth", p), strict=True)
@@ -178,7 +183,7 @@ def _strengths(
     frame: Frame, gains: Gains, mean: Vector, input: Vector, columns: list[Vector]
 ) -> Vector:
     """Σ (G / σ)² of each cause, with G = ∂y/∂x (ω I − A)⁻¹ ∂x'/∂cause + ∂y/∂cause."""
-    n, sensing = frame.moving, _slopes(lambda at: frame.expected(at, input), mean)
+    n, sensing = frame.dynamic, _slopes(lambda at: frame.expected(at, input), mean)
 
     def strength(bandwidth: Scalar, effect: Vector, direct: Vector) -> Scalar:
         rate = bandwidth + 1e-9  # a bandwidth of 0 must not make an integrator singular

@@ -12,12 +12,12 @@ from study.canonical.coordinates import Coordinates, sensor_coordinates
 from study.canonical.model import CanonicalModel
 from study.canonical.sensing import linear_sensors, without_feedthrough
 from study.errors import InputError
-from study.gains import Gains, per_channel
 from study.maths import Vector, norm
 from study.observers.adapters import canonical_view
 from study.observers.base import Reading, StateEstimate
 from study.plants import OperatingPoint
 from study.plants.model import Model, View
+from study.support.gains import Gains, per_channel
 
 
 class Arrangement(NamedTuple):
@@ -41,13 +41,13 @@ class Frame:
         self.model = model
         self.form = CanonicalModel(model.plant, coordinates, model.parameters, model.coefficients)
         self.linear = len(coordinates.output_transform)
-        self.moving = len(coordinates.from_state)
+        self.dynamic = len(coordinates.from_state)
         # These channels read an entry of z_y and nothing else.
         self.direct = 0 if any(site.place == "sensor" for site in model.faults) else self.linear
 
     def parts(self, mean: Vector) -> tuple[Vector, Vector, Vector, Vector]:
         """z_y, z2, θ and f."""
-        p, n, faults_from = self.linear, self.moving, self.moving + self.form.unknown_count
+        p, n, faults_from = self.linear, self.dynamic, self.dynamic + self.form.unknown_count
         return mean[:p], mean[p:n], mean[n:faults_from], mean[faults_from:]
 
     def estimate(self, mean: Vector) -> StateEstimate:

@@ -1,7 +1,7 @@
 """What a report should say of a set-up that defeats the learner."""
 
-from study.gains import Gains
 from study.observers.base import Advice, Scales
+from study.support.gains import Gains
 
 
 def suggest(scales: Scales) -> dict[str, float]:

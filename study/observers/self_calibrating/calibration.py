@@ -15,8 +15,9 @@ from typing import Any, NamedTuple
 
 from study.canonical.model import CanonicalModel
 from study.maths import Scalar, Vector, add, dot, namespace, solve
-from study.observers.base import Gains, per_channel, shared
+from study.observers.base import shared
 from study.observers.self_calibrating.balance import Correction, Interval, as_floats, linearised
+from study.support.gains import Gains, per_channel
 
 
 class Learner(NamedTuple):
@@ -41,7 +42,7 @@ def no_correction(model: CanonicalModel, sensor_count: int) -> Correction:
 
 
 def start(model: CanonicalModel, gains: Gains, measured: Vector, hidden: Vector) -> Learner:
-    """Each parameter is doubted by a share of its value; the coefficients inherit that."""
+    """Each parameter is may_be_unclear by a share of its value; the coefficients inherit that."""
     import jax
     import jax.numpy as jnp
     from jax.flatten_util import ravel_pytree
@@ -57,15 +58,15 @@ def start(model: CanonicalModel, gains: Gains, measured: Vector, hidden: Vector)
         }
         return ravel_pytree(as_floats(model.plant.coefficients({**model.parameters, **moved})))[0]
 
-    def doubts(name: str, values: Vector) -> list[Scalar]:
+    def deviations(name: str, values: Vector) -> list[Scalar]:
         shares = per_channel(gains, name, len(values))
         return [share * value for share, value in zip(shares, values, strict=True)]
 
     spread = jax.jacfwd(coefficients)(jnp.zeros(len(shares)))
     others = [
-        *doubts("bias_uncertainty", measured),
+        *deviations("bias_uncertainty", measured),
         *per_channel(gains, "offset_uncertainty", model.fault_count),
-        *doubts("hidden_uncertainty", hidden),
+        *deviations("hidden_uncertainty", hidden),
     ]
     variances = jnp.concatenate([jnp.zeros(len(spread)), jnp.stack(others) ** 2])
     covariance = jnp.pad(spread @ spread.T, (0, len(others))) + jnp.diag(variances)

@@ -12,20 +12,12 @@ from typing import NamedTuple
 from study.canonical.model import CanonicalModel
 from study.errors import InputError
 from study.maths import Scalar, Vector, add, advance, choose, midway, namespace, subtract
-from study.observers.base import (
-    Estimate,
-    Frozen,
-    Gains,
-    Observer,
-    Reading,
-    low_pass,
-    require_single,
-    shared,
-)
+from study.observers.base import Estimate, Frozen, Observer, Reading, low_pass, shared
 from study.observers.self_calibrating import calibration, excitation
 from study.observers.self_calibrating.advice import ADVICE
 from study.observers.self_calibrating.balance import Balance, Correction, Interval, linearised
 from study.quantity import POSITIVE, Quantity
+from study.support.gains import Gains, require_single
 
 GAINS = {
     "healthy_from": Quantity("s", "start of the healthy window", low=0),
@@ -67,7 +59,7 @@ class Learning(NamedTuple):
     sums: Sums
 
 
-class State(NamedTuple):
+class CalibratingState(NamedTuple):
     last: Reading
     hidden_rate: Vector
     unknown: tuple[Vector, Vector]  # after one filter, and after both
@@ -76,8 +68,10 @@ class State(NamedTuple):
     coverage: excitation.Coverage
 
 
-def init(model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vector) -> State:
-    return State(
+def init(
+    model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vector
+) -> CalibratingState:
+    return CalibratingState(
         last=first,
         hidden_rate=(0.0,) * len(hidden_guess),
         unknown=((0.0,) * model.unknown_count,) * 2,
@@ -93,8 +87,8 @@ def init(model: CanonicalModel, gains: Gains, first: Reading, hidden_guess: Vect
 
 
 def step(
-    model: CanonicalModel, gains: Gains, state: State, reading: Reading, dt: float
-) -> tuple[State, Estimate]:
+    model: CanonicalModel, gains: Gains, state: CalibratingState, reading: Reading, dt: float
+) -> tuple[CalibratingState, Estimate]:
     import jax
 
     xp, input = namespace(*reading.measured), state.last.input
@@ -113,12 +107,12 @@ def step(
 
 
 def frozen_step(
-    model: CanonicalModel, gains: Gains, state: State, reading: Reading, dt: float
-) -> tuple[State, Estimate]:
+    model: CanonicalModel, gains: Gains, state: CalibratingState, reading: Reading, dt: float
+) -> tuple[CalibratingState, Estimate]:
     return _reconstruct(model, gains, state, reading, dt)[:2]
 
 
-def report(gains: Gains, state: State) -> dict[str, Scalar]:
+def report(gains: Gains, state: CalibratingState) -> dict[str, Scalar]:
     share = excitation.covered_share(state.coverage)
     return {"excitation": share, "poor_excitation": 1.0 * (share < gains["least_excitation"])}
 
@@ -155,8 +149,8 @@ def _check_aided(gains: Gains, spare_sensor_count: int) -> None:
 
 
 def _reconstruct(
-    model: CanonicalModel, gains: Gains, state: State, reading: Reading, dt: float
-) -> tuple[State, Estimate, Vector]:
+    model: CanonicalModel, gains: Gains, state: CalibratingState, reading: Reading, dt: float
+) -> tuple[CalibratingState, Estimate, Vector]:
     """One step under the correction as it stands. Also gives the fault before its filters."""
     last, learning = state.last, state.learning
     interval = Interval(
@@ -168,7 +162,7 @@ def _reconstruct(
     found = Balance(*map(shared, map(add, *linearised(model, interval, learning.correction))))
     hidden = advance(learning.hidden, found.hidden_rate, dt)
     opened, closed = reading.time > gains["healthy_from"], _closed(gains, reading, dt)
-    following = State(
+    following = CalibratingState(
         last=reading,
         hidden_rate=found.hidden_rate,
         unknown=_filter_twice(gains, "unknown_filter_time", state.unknown, found.unknown, dt),

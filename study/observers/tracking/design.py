@@ -1,8 +1,9 @@
 """From data sheets to the filter's constants: what it learns, and how sure it starts.
 
-The filter's vector is (moving, terms, shapes). The *moving* entries are the plant's states and the
-lagged readings. A *term* is anything else that the equations take and that is not known exactly.
-A *shape* is one coefficient of the polynomial along which a parameter's term may vary.
+The filter's vector is (dynamic, terms, shapes). The *dynamic* states are the plant's states and the
+lagged readings; the others are *augmented* states. A *term* is anything else that the equations
+take and that is not known exactly. A *shape* is one coefficient of the polynomial along which a
+parameter's term may vary.
 """
 
 import math
@@ -13,10 +14,10 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from study.errors import InputError
+from study.observers.priors import SENSOR_ERRORS, Bounds, DesignInputs
 from study.plants import OperatingPoint
 from study.plants.jacobian import jacobian, nudged
 from study.plants.model import Model, View
-from study.priors import SENSOR_ERRORS, Bounds, Brief
 
 Kind = Literal[
     "fault", "unknown", "parameter", "fluctuation", "bias", "gain_error", "noise", "shape"
@@ -58,7 +59,7 @@ class Design(NamedTuple):
     lags: tuple[tuple[str, float], ...]
     terms: tuple[Term, ...]  # the faults come first
     axes: tuple[Axis, ...]
-    sizes: tuple[float, ...]  # of the moving entries
+    sizes: tuple[float, ...]  # of the dynamic states
     noise: tuple[float, ...]  # of each compared sensor
     thresholds: tuple[float, ...]  # these three of each fault
     fault_sizes: tuple[float, ...]
@@ -81,7 +82,7 @@ class Design(NamedTuple):
         return tuple(index for index, term in enumerate(self.terms) if term.variation)
 
     @property
-    def learnt(self) -> tuple[Term, ...]:
+    def augmented(self) -> tuple[Term, ...]:
         """The terms and then their shapes, each of which is smaller by its degree."""
         degrees = [degree for axis in self.axes for degree in range(1, axis.degree + 1)]
         return *self.terms, *(
@@ -92,33 +93,33 @@ class Design(NamedTuple):
         )
 
     def each(self, field: str) -> np.ndarray:
-        return np.array([getattr(term, field) for term in self.learnt])
+        return np.array([getattr(term, field) for term in self.augmented])
 
 
-def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View:
-    plant, priors, dt = model.plant, brief.priors, brief.sample_time
+def design(model: Model, points: Sequence[OperatingPoint], given: DesignInputs) -> View:
+    plant, priors, dt = model.plant, given.priors, given.sample_time
     suspects = {site.target for site in model.faults if site.place == "sensor"}
     read = tuple(name for name in model.sensors if name in plant.unknowns and name not in suspects)
     compared = tuple(name for name in model.sensors if name not in read)
     if not compared:
         raise InputError("observer tracking needs a sensor on something that the plant gives out")
-    lags = tuple((name, brief.lags[name]) for name in compared if brief.lags[name])
+    lags = tuple((name, given.lags[name]) for name in compared if given.lags[name])
     random = np.random.default_rng(0)
     slopes = [_slopes(model, nudged(point, random)) for point in points]
-    thresholds = tuple(brief.thresholds[site.name] for site in model.faults)
-    sizes = _sizes(model, points, slopes, thresholds, brief.response_time)
+    thresholds = tuple(given.thresholds[site.name] for site in model.faults)
+    sizes = _sizes(model, points, slopes, thresholds, given.response_time)
     noise = {
-        name: math.hypot(priors.noise.get(name, 0.0), _UNIFORM * brief.quanta[name] / 2)
-        for name in (*model.sensors, *brief.measured_inputs)
+        name: math.hypot(priors.noise.get(name, 0.0), _UNIFORM * given.quanta[name] / 2)
+        for name in (*model.sensors, *given.measured_inputs)
     }
-    doublings = max(round(math.log2(brief.response_time / _BLOCKS_A_RESPONSE / dt)), 0)
-    driving = (*brief.measured_inputs, *read)
+    doublings = max(round(math.log2(given.response_time / _BLOCKS_A_RESPONSE / dt)), 0)
+    driving = (*given.measured_inputs, *read)
     terms = (
         *(Term("fault", site.name) for site in model.faults),
-        *_unknowns(model, points, read, brief),
-        *_parameters(model, brief),
-        *_fluctuations(model, brief, 2**doublings * dt),
-        *_sensor_errors((*compared, *driving), brief),
+        *_unknowns(model, points, read, given),
+        *_parameters(model, given),
+        *_fluctuations(model, given, 2**doublings * dt),
+        *_sensor_errors((*compared, *driving), given),
         *(
             Term("noise", n, deviation=noise[n] / 2 ** (doublings / 2), kept=0.0)
             for n in driving
@@ -132,7 +133,7 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
         driving=driving,
         lags=lags,
         terms=terms,
-        axes=tuple(_axes(model, points, brief, sizes)),
+        axes=tuple(_axes(model, points, given, sizes)),
         sizes=tuple(sizes[name] for name in (*plant.states, *dict(lags))),
         noise=tuple(max(noise[name], _LEAST_NOISE * sizes[name]) for name in compared),
         thresholds=thresholds,
@@ -142,9 +143,9 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
         ),
         fault_signs=tuple(priors.fault_signs.get(site.name, 0) for site in model.faults),
         size_error=_UNIFORM * median([*filter(None, priors.tolerances.values())] or [0.0]),
-        trust=tuple({**measured_bounds, **brief.trust}.items()),
+        trust=tuple({**measured_bounds, **given.trust}.items()),
         sample_time=dt,
-        response_time=brief.response_time,
+        response_time=given.response_time,
         doublings=doublings,
         substeps=_substeps([rates for rates, _ in slopes], dt),
     )
@@ -157,7 +158,7 @@ def design(model: Model, points: Sequence[OperatingPoint], brief: Brief) -> View
 
 
 def _unknowns(
-    model: Model, points: Sequence[OperatingPoint], read: Sequence[str], brief: Brief
+    model: Model, points: Sequence[OperatingPoint], read: Sequence[str], given: DesignInputs
 ) -> Iterator[Term]:
     """A θ with no sensor may cross its whole range in a response time."""
     for index, name in enumerate(model.plant.unknowns):
@@ -165,13 +166,13 @@ def _unknowns(
             values = [point.unknown[index] for point in points]
             middle = float(np.mean(values))
             reach = float(np.ptp(values)) or 0.3 * abs(middle) or 1.0
-            walk = _UNKNOWN_WALK * reach / math.sqrt(brief.response_time)
+            walk = _UNKNOWN_WALK * reach / math.sqrt(given.response_time)
             yield Term("unknown", name, middle, reach, walk)
 
 
-def _parameters(model: Model, brief: Brief) -> Iterator[Term]:
-    priors = brief.priors
-    drift_time = priors.drift_time or _DRIFT_RESPONSES * brief.response_time
+def _parameters(model: Model, given: DesignInputs) -> Iterator[Term]:
+    priors = given.priors
+    drift_time = priors.drift_time or _DRIFT_RESPONSES * given.response_time
     for name, value in model.parameters.items():
         spread = abs(value) * priors.tolerances.get(name, 0.0) + priors.offsets.get(name, 0.0)
         drift, variation = (
@@ -183,26 +184,26 @@ def _parameters(model: Model, brief: Brief) -> Iterator[Term]:
             yield Term("parameter", name, 0.0, deviation, walk, _UNIFORM * variation)
 
 
-def _fluctuations(model: Model, brief: Brief, block_time: float) -> Iterator[Term]:
+def _fluctuations(model: Model, given: DesignInputs, block_time: float) -> Iterator[Term]:
     """Each falls back to 0, so unlike a drift it cannot hide a fault for long."""
-    time = brief.priors.fluctuation_time or _FLUCTUATION_RESPONSES * brief.response_time
-    for name, share in brief.priors.fluctuations.items():
+    time = given.priors.fluctuation_time or _FLUCTUATION_RESPONSES * given.response_time
+    for name, share in given.priors.fluctuations.items():
         if deviation := _UNIFORM * share * abs(model.parameters.get(name, 0.0)):
             yield Term("fluctuation", name, deviation=deviation, kept=math.exp(-block_time / time))
 
 
-def _sensor_errors(sensors: Sequence[str], brief: Brief) -> Iterator[Term]:
+def _sensor_errors(sensors: Sequence[str], given: DesignInputs) -> Iterator[Term]:
     for name in sensors:
         for error in SENSOR_ERRORS:
-            if spread := brief.priors.offsets.get(f"{name}_{error}"):
+            if spread := given.priors.offsets.get(f"{name}_{error}"):
                 yield Term(error, name, deviation=_UNIFORM * spread)
 
 
 def _axes(
-    model: Model, points: Sequence[OperatingPoint], brief: Brief, sizes: dict[str, float]
+    model: Model, points: Sequence[OperatingPoint], given: DesignInputs, sizes: dict[str, float]
 ) -> Iterator[Axis]:
     for index, name in enumerate(model.plant.states):
-        if degree := brief.priors.varies_with.get(name):
+        if degree := given.priors.varies_with.get(name):
             values = [point.state[index] for point in points]
             low, high = float(min(values)), float(max(values))
             yield Axis(index, (low + high) / 2, (high - low) / 2 or sizes[name], degree)

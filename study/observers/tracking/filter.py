@@ -12,26 +12,26 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from study.gains import Gains
 from study.maths import Scalar
 from study.numerics.vectors import once
-from study.observers.tracking import doubt, jumps
+from study.observers.tracking import glr, process_noise
 from study.observers.tracking.algebra import diagonal, outer_sum, product, total, whitening
 from study.observers.tracking.design import Design
-from study.observers.tracking.jumps import Candidates
-from study.observers.tracking.linear import Linear, basis_at, carried, linearise, position
-from study.observers.tracking.memory import Belief, Block, Covariance, Memory, belief_of
+from study.observers.tracking.glr import Candidates
+from study.observers.tracking.linear import Linearisation, basis_at, carried, linearise, position
+from study.observers.tracking.memory import Belief, BlockSums, Covariance, Memory, belief_of
 from study.plants.model import Model
+from study.support.gains import Gains
 
-_RESTING_DOUBT = 0.03  # of a state's size
+_SUSPENDED_DEVIATION = 0.03  # of a state's size
 _FIRST_BLOCKS = 8  # in which only the states are sought, as the model is far from linear there
 
 
-class Outcome(NamedTuple):
-    """The doubt of a block's mean readings and last moving entries, before those are compared."""
+class Forecast(NamedTuple):
+    """Of a block's mean readings and last dynamic states, before those are compared."""
 
     covariance: Array
-    crossed: Array  # with the learnt entries
+    crossed: Array  # with the augmented states
     by_old: Array  # how each candidate shifts them,
     by_new: Array  # and how a jump at the block's start would
 
@@ -39,101 +39,109 @@ class Outcome(NamedTuple):
 class Whitened(NamedTuple):
     """Each has a row for each compared sensor."""
 
-    miss: Array
+    innovation: Array
     by_old: Array
     by_new: Array
-    moving_gain: Array
+    dynamic_gain: Array
 
 
 def update(
-    model: Model, gains: Gains, before: Memory, belief: Belief, block: Block
+    model: Model, gains: Gains, before: Memory, belief: Belief, block: BlockSums
 ) -> tuple[Memory, Belief]:
     design: Design = model.arrangement
     sensors, keep = len(design.compared), design.each("kept")
-    moving_mean, given_mean = (tuple(x / design.block for x in sums) for sums in block[:2])
-    linear = linearise(model, moving_mean, belief.terms, given_mean, before.basis)
-    outcome = _outcome(design, linear, before, jumps.usual_sizes(design, gains))
-    resting, ended = block.outside > 0, once(jnp.array(belief.moving))
-    learning = ~resting & (before.blocks >= _FIRST_BLOCKS)
+    dynamic_mean, given_mean = (tuple(x / design.block for x in sums) for sums in block[:2])
+    linear = linearise(model, dynamic_mean, belief.terms, given_mean, before.basis)
+    outcome = _outcome(design, linear, before, glr.usual_sizes(design, gains))
+    suspended, ended = block.outside > 0, once(jnp.array(belief.dynamic))
+    learning = ~suspended & (before.blocks >= _FIRST_BLOCKS)
 
-    noise = doubt.sensor_noise(design, gains, before, block)
-    unsure = doubt.of_movement(design, gains, before, ended)
-    scatter = noise / design.block + total(linear.direct**2 * unsure[:, None])
-    unmix, white = _whiten(outcome, scatter, jnp.array(block.misses) / design.block)
+    noise = process_noise.sensor_noise(design, gains, before, block)
+    transient = process_noise.of_movement(design, gains, before, ended)
+    scatter = noise / design.block + total(linear.direct**2 * transient[:, None])
+    unmix, white = _whiten(outcome, scatter, jnp.array(block.innovations) / design.block)
 
-    fresh, search = jumps.start(design, gains), before.search
-    surprise = doubt.surprise(gains, before.wander)
-    restart, found = jumps.look(surprise, search, white.miss, white.by_old, white.by_new, learning)
+    fresh, search = glr.start(design, gains), before.search
+    glr_threshold = process_noise.glr_threshold(gains, before.wander)
+    restart, found = glr.look(
+        glr_threshold, search, white.innovation, white.by_old, white.by_new, learning
+    )
     # The block in which a jump shows is left out: the jump may have come at any moment of it.
     used = jnp.where(learning & ~found, 1.0, 0.0)
-    learnt_gain = product(used * unmix, outcome.crossed[:sensors])
+    augmented_gain = product(used * unmix, outcome.crossed[:sensors])
 
-    old = jumps.restarted(search.candidates, fresh.candidates, restart)
+    old = glr.restarted(search.candidates, fresh.candidates, restart)
     shown = once(used * jnp.where(restart[None], white.by_new, white.by_old))
     shifted = jnp.where(restart[:, None], outcome.by_new, outcome.by_old)[:, sensors:]
-    unexplained = white.miss + outer_sum(shown.T, search.verdict.size[:, None])
+    unexplained = white.innovation + outer_sum(shown.T, search.estimate.size[:, None])
     candidates = Candidates(
-        once(shifted - outer_sum(shown, white.moving_gain)),
-        once((old.learnt - outer_sum(shown, learnt_gain)) * keep[None]),
+        once(shifted - outer_sum(shown, white.dynamic_gain)),
+        once((old.augmented - outer_sum(shown, augmented_gain)) * keep[None]),
         once(old.score + total(shown * unexplained)),
         once(old.information + outer_sum(shown, shown)),
     )
     counts = found + (search.age > 0) * used
-    judged, settled = jumps.judge(design, gains, surprise, search, candidates, counts)
+    judged, settled = glr.judge(design, gains, glr_threshold, search, candidates, counts)
 
-    further = (judged.verdict.size - search.verdict.size)[:, None]
-    corrected = ended + jnp.where(found, 0.0, total(white.moving_gain * white.miss))
-    moving = once(corrected + total(further * candidates.moving))
-    learnt = (before.learnt + total(white.miss * learnt_gain)) * keep
-    learnt = once(learnt + total(further * candidates.learnt))
+    further = (judged.estimate.size - search.estimate.size)[:, None]
+    corrected = ended + jnp.where(found, 0.0, total(white.dynamic_gain * white.innovation))
+    dynamic = once(corrected + total(further * candidates.dynamic))
+    augmented = (before.augmented + total(white.innovation * augmented_gain)) * keep
+    augmented = once(augmented + total(further * candidates.augmented))
 
-    point = position(design, moving + (ended - before.moving) / 2)
-    wander = doubt.wander(design, before.wander, point)
+    point = position(design, dynamic + (ended - before.dynamic) / 2)
+    wander = process_noise.wander(design, before.wander, point)
     onset = jnp.where(found, total(outcome.by_new[:, sensors:] ** 2), 0.0)
     covariance = _widened(
-        _narrowed(design, before, outcome, used * white.moving_gain, learnt_gain, learning),
+        _narrowed(design, before, outcome, used * white.dynamic_gain, augmented_gain, learning),
         candidates,
-        jnp.where(settled, judged.verdict.covariance, 0.0),
-        unsure + onset + before.misfit.steady + doubt.least_movement(design),
-        once(doubt.of_learnt(design, gains, before.wander, wander, learnt)),
+        jnp.where(settled, judged.estimate.covariance, 0.0),
+        transient + onset + before.misfit.steady + process_noise.least_movement(design),
+        once(process_noise.of_augmented(design, gains, before.wander, wander, augmented)),
     )
     anew = fresh._replace(matters=judged.matters)
     after = Memory(
-        moving=moving,
-        learnt=learnt,
+        dynamic=dynamic,
+        augmented=augmented,
         covariance=covariance,
         search=jax.tree.map(partial(jnp.where, settled), anew, judged),
         basis=basis_at(design, point),
         wander=wander,
-        misfit=doubt.misfit(gains, before.misfit, unsure, used * white.moving_gain, white.miss),
+        misfit=process_noise.misfit(
+            gains, before.misfit, transient, used * white.dynamic_gain, white.innovation
+        ),
         noise=noise,
         blocks=before.blocks + 1,
     )
-    return after, belief_of(design, gains, after, resting)
+    return after, belief_of(design, gains, after, suspended)
 
 
-def _outcome(design: Design, linear: Linear, memory: Memory, usual_sizes: Array) -> Outcome:
-    (by_moving, by_learnt, _), P, candidates = linear, memory.covariance, memory.search.candidates
+def _outcome(design: Design, linear: Linearisation, memory: Memory, usual_sizes: Array) -> Forecast:
+    (by_dynamic, by_augmented, _), P, candidates = (
+        linear,
+        memory.covariance,
+        memory.search.candidates,
+    )
     crossed = once(
-        outer_sum(by_moving, P.crossed) + carried(design, by_learnt, memory.basis, P.learnt)
+        outer_sum(by_dynamic, P.crossed) + carried(design, by_augmented, memory.basis, P.augmented)
     )
-    count, outcomes = by_moving.shape
-    through = product(jnp.concatenate([P.crossed, crossed, candidates.learnt]), by_learnt)
-    with_moving = once(through[:count] + outer_sum(P.moving, by_moving))
-    return Outcome(
-        once(through[count : count + outcomes] + outer_sum(with_moving, by_moving)),
+    count, outcomes = by_dynamic.shape
+    through = product(jnp.concatenate([P.crossed, crossed, candidates.augmented]), by_augmented)
+    with_dynamic = once(through[:count] + outer_sum(P.dynamic, by_dynamic))
+    return Forecast(
+        once(through[count : count + outcomes] + outer_sum(with_dynamic, by_dynamic)),
         crossed,
-        once(through[count + outcomes :] + outer_sum(candidates.moving.T, by_moving)),
-        by_learnt[: len(usual_sizes)] * usual_sizes[:, None],
+        once(through[count + outcomes :] + outer_sum(candidates.dynamic.T, by_dynamic)),
+        by_augmented[: len(usual_sizes)] * usual_sizes[:, None],
     )
 
 
-def _whiten(outcome: Outcome, scatter: Array, misses: Array) -> tuple[Array, Whitened]:
+def _whiten(outcome: Forecast, scatter: Array, innovations: Array) -> tuple[Array, Whitened]:
     """With L⁻¹. `scatter` is the variance of each mean reading."""
-    sensors, faults = len(misses), len(outcome.by_new)
+    sensors, faults = len(innovations), len(outcome.by_new)
     unmix = once(whitening(outcome.covariance[:sensors, :sensors] + diagonal(scatter)))
     parts = outcome.by_old, outcome.by_new, outcome.covariance[sensors:]
-    rows = jnp.concatenate([misses[None], *(part[:, :sensors] for part in parts)])
+    rows = jnp.concatenate([innovations[None], *(part[:, :sensors] for part in parts)])
     ends = [1, 1 + faults, 1 + 2 * faults]
     return unmix, Whitened(*jnp.split(product(unmix, rows.T), ends, axis=1))
 
@@ -141,32 +149,36 @@ def _whiten(outcome: Outcome, scatter: Array, misses: Array) -> tuple[Array, Whi
 def _narrowed(
     design: Design,
     before: Memory,
-    outcome: Outcome,
-    moving_gain: Array,
-    learnt_gain: Array,
+    outcome: Forecast,
+    dynamic_gain: Array,
+    augmented_gain: Array,
     learning: Scalar,
 ) -> Covariance:
     """By the block's readings. While nothing is learnt, the states are tied to nothing else."""
     sensors, keep = len(design.compared), design.each("kept")
-    moving = outcome.covariance[sensors:, sensors:] - outer_sum(moving_gain, moving_gain)
-    crossed = outcome.crossed[sensors:] - outer_sum(moving_gain, learnt_gain)
-    learnt = before.covariance.learnt - outer_sum(learnt_gain, learnt_gain)
-    loose = np.diag((_RESTING_DOUBT * np.array(design.sizes)) ** 2)
+    dynamic = outcome.covariance[sensors:, sensors:] - outer_sum(dynamic_gain, dynamic_gain)
+    crossed = outcome.crossed[sensors:] - outer_sum(dynamic_gain, augmented_gain)
+    augmented = before.covariance.augmented - outer_sum(augmented_gain, augmented_gain)
+    loose = np.diag((_SUSPENDED_DEVIATION * np.array(design.sizes)) ** 2)
     return Covariance(
-        jnp.where(learning, (moving + moving.T) / 2, loose),
+        jnp.where(learning, (dynamic + dynamic.T) / 2, loose),
         jnp.where(learning, crossed * keep[None], 0.0),
-        learnt * keep[None] * keep[:, None],
+        augmented * keep[None] * keep[:, None],
     )
 
 
 def _widened(
-    covariance: Covariance, candidates: Candidates, of_jumps: Array, moving: Array, learnt: Array
+    covariance: Covariance,
+    candidates: Candidates,
+    of_jumps: Array,
+    dynamic: Array,
+    augmented: Array,
 ) -> Covariance:
-    """By the doubt that a final verdict leaves, and by these further variances."""
-    spread = product(of_jumps, candidates.learnt)
-    own = outer_sum(candidates.moving, product(of_jumps, candidates.moving))
+    """By the uncertainty that a final estimate leaves, and by these further variances."""
+    spread = product(of_jumps, candidates.augmented)
+    own = outer_sum(candidates.dynamic, product(of_jumps, candidates.dynamic))
     return Covariance(
-        covariance.moving + own + diagonal(moving),
-        covariance.crossed + outer_sum(candidates.moving, spread),
-        covariance.learnt + outer_sum(candidates.learnt, spread) + diagonal(learnt),
+        covariance.dynamic + own + diagonal(dynamic),
+        covariance.crossed + outer_sum(candidates.dynamic, spread),
+        covariance.augmented + outer_sum(candidates.augmented, spread) + diagonal(augmented),
     )

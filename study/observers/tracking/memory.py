@@ -6,30 +6,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from study.gains import Gains
 from study.maths import Scalar, Vector
-from study.observers.tracking import jumps
+from study.observers.tracking import glr
 from study.observers.tracking.design import Design
 from study.observers.tracking.linear import basis_at, position, terms_at
+from study.support.gains import Gains
 
-_FIRST_DOUBT = 0.3  # of a state's size
+_FIRST_DEVIATION = 0.3  # of a state's size
 _SURE = 3.0  # standard deviations
 
 
-class Block(NamedTuple):
+class BlockSums(NamedTuple):
     """Sums over the readings of one block."""
 
-    moving: Vector
+    dynamic: Vector
     given: Vector
-    misses: Vector  # reading − prediction
-    roughness: Vector  # squared changes of the misses
+    innovations: Vector  # reading − prediction
+    roughness: Vector  # squared changes of the innovations
     outside: Scalar  # readings outside the trusted region
 
 
 class Covariance(NamedTuple):
-    moving: Array
-    crossed: Array  # a row for each moving entry
-    learnt: Array
+    dynamic: Array
+    crossed: Array  # a row for each dynamic state
+    augmented: Array
 
 
 class Wander(NamedTuple):
@@ -38,17 +38,17 @@ class Wander(NamedTuple):
 
 
 class Misfit(NamedTuple):
-    """How much worse than told the model has proved, for each moving entry."""
+    """How much worse than told the model has proved, for each dynamic state."""
 
     steady: Array  # a variance in each block
     transient: Array  # a factor on the variance that its movement brings
 
 
 class Memory(NamedTuple):
-    moving: Array  # these two at the block's start, with the jumps that are applied
-    learnt: Array
+    dynamic: Array  # these two at the block's start, with the jumps that are applied
+    augmented: Array
     covariance: Covariance  # without those jumps
-    search: jumps.Search
+    search: glr.Search
     basis: Array  # of the shapes, in this block
     wander: Wander
     misfit: Misfit
@@ -59,44 +59,47 @@ class Memory(NamedTuple):
 class Belief(NamedTuple):
     """What the readings of the next block are predicted from, and what is reported meanwhile."""
 
-    moving: Vector
+    dynamic: Vector
     terms: Vector
-    deviations: Vector  # of the moving entries, the faults, and each θ with no sensor
+    deviations: Vector  # of the dynamic states, the faults, and each θ with no sensor
     unclear: Scalar
-    resting: Scalar
+    suspended: Scalar
 
 
-def start(design: Design, gains: Gains, moving: Vector) -> tuple[Memory, Belief]:
-    scale, point = gains["prior_scale"], position(design, jnp.array(moving))
+def start(design: Design, gains: Gains, dynamic: Vector) -> tuple[Memory, Belief]:
+    scale, point = gains["prior_scale"], position(design, jnp.array(dynamic))
     variances = (
-        (_FIRST_DOUBT * np.array(design.sizes)) ** 2,
+        (_FIRST_DEVIATION * np.array(design.sizes)) ** 2,
         (scale * design.each("deviation")) ** 2,
     )
     crossed = jnp.zeros(tuple(map(len, variances)))
     memory = Memory(
-        moving=jnp.array(moving),
-        learnt=jnp.array(design.each("mean")),
+        dynamic=jnp.array(dynamic),
+        augmented=jnp.array(design.each("mean")),
         covariance=Covariance(jnp.diag(variances[0]), crossed, jnp.diag(variances[1])),
-        search=jumps.start(design, gains),
+        search=glr.start(design, gains),
         basis=basis_at(design, point),
         wander=Wander(point, jnp.zeros(())),
-        misfit=Misfit(jnp.zeros(len(moving)), jnp.ones(len(moving))),
+        misfit=Misfit(jnp.zeros(len(dynamic)), jnp.ones(len(dynamic))),
         noise=(scale * np.array(design.noise)) ** 2,
         blocks=jnp.zeros(()),
     )
     return memory, belief_of(design, gains, memory, jnp.zeros((), bool))
 
 
-def belief_of(design: Design, gains: Gains, memory: Memory, resting: Scalar) -> Belief:
+def belief_of(design: Design, gains: Gains, memory: Memory, suspended: Scalar) -> Belief:
     search, count = memory.search, len(design.thresholds)
     told = sum(term.kind in ("fault", "unknown") for term in design.terms)
-    parts = (memory.covariance.moving, len(design.sizes)), (memory.covariance.learnt, told)
+    parts = (memory.covariance.dynamic, len(design.sizes)), (memory.covariance.augmented, told)
     variance = jnp.array([part[i, i] for part, length in parts for i in range(length)])
-    variance += jumps.open_variance(search, told)
-    size, faults = abs(memory.learnt[:count]), slice(len(design.sizes), len(design.sizes) + count)
+    variance += glr.open_variance(search, told)
+    size, faults = (
+        abs(memory.augmented[:count]),
+        slice(len(design.sizes), len(design.sizes) + count),
+    )
     misjudged = (gains["prior_scale"] * design.size_error * size) ** 2
     deviations = jnp.sqrt(jnp.maximum(variance.at[faults].add(misjudged), 0.0))
     high, sure = size > np.array(design.thresholds), size > _SURE * deviations[faults]
     unclear = (high & ~sure).any() | (search.matters & ~sure.any())
-    terms = terms_at(design, memory.learnt, memory.basis)
-    return Belief(tuple(memory.moving), terms, tuple(deviations), unclear, resting)
+    terms = terms_at(design, memory.augmented, memory.basis)
+    return Belief(tuple(memory.dynamic), terms, tuple(deviations), unclear, suspended)

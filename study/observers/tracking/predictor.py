@@ -7,29 +7,29 @@ from study.numerics.integrators import midpoint
 from study.numerics.vectors import follow, repeat
 from study.observers.tracking.design import Design
 from study.plants.faults import distort
-from study.plants.model import Model
+from study.plants.model import Model, miscalibrated
 
 
 class Prediction(NamedTuple):
-    moving: Vector  # at the next reading
+    dynamic: Vector  # at the next reading
     readings: Vector  # these at this one
     unknown: Vector
     signals: dict[str, Scalar]
 
 
-def predict(model: Model, moving: Vector, terms: Vector, given: Vector) -> Prediction:
+def predict(model: Model, dynamic: Vector, terms: Vector, given: Vector) -> Prediction:
     """`given` holds the inputs, and then the readings of each θ that drives the model."""
     design: Design = model.arrangement
     plant, count, lags = model.plant, len(model.plant.states), dict(design.lags)
-    learnt = {(term.kind, term.name): x for term, x in zip(design.terms, terms, strict=True)}
+    augmented = {(term.kind, term.name): x for term, x in zip(design.terms, terms, strict=True)}
     parameters = dict(model.parameters)
-    for (kind, name), change in learnt.items():
+    for (kind, name), change in augmented.items():
         if kind in ("parameter", "fluctuation"):
             parameters[name] = parameters[name] + change
     c = plant.coefficients(parameters)
 
     def error(kind: str, name: str) -> Scalar:
-        return learnt.get((kind, name), 0.0)  # type: ignore[arg-type]
+        return augmented.get((kind, name), 0.0)  # type: ignore[arg-type]
 
     def undone(name: str, reading: Scalar) -> Scalar:
         offset = error("bias", name) + error("noise", name)
@@ -53,12 +53,15 @@ def predict(model: Model, moving: Vector, terms: Vector, given: Vector) -> Predi
         lagging = zip(lags.items(), before[count:], strict=True)
         return *after, *(follow(x, old[name], new[name], lag, h) for (name, lag), x in lagging)
 
-    signals = signals_at(moving[:count])
-    sensed = signals | dict(zip(lags, moving[count:], strict=True))
+    signals = signals_at(dynamic[:count])
+    sensed = signals | dict(zip(lags, dynamic[count:], strict=True))
     readings = tuple(
-        distort(model.faults, fault, "sensor", name, sensed[name]) * (1 + error("gain_error", name))
-        + error("bias", name)
+        miscalibrated(
+            distort(model.faults, fault, "sensor", name, sensed[name]),
+            error("gain_error", name),
+            error("bias", name),
+        )
         for name in design.compared
     )
-    moved = repeat(design.substeps, substep, moving, namespace(*moving))
+    moved = repeat(design.substeps, substep, dynamic, namespace(*dynamic))
     return Prediction(moved, readings, unknown, signals)

@@ -1,0 +1,116 @@
+"""The monitor on a user's own signals: a whole recording, or one instant at a time."""
+
+from collections.abc import Container, Mapping
+
+import jax
+import numpy as np
+import xarray as xr
+
+from study.bench.columns import column_of
+from study.checks.config import check_run
+from study.errors import InputError, unknown_name
+from study.numerics.chunks import Chunk
+from study.numerics.compiler import compiled
+from study.simulation.playback import Played, Tape, for_playing, play, play_chunk, start_playing
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Layout, Values
+from study.simulation.trace import as_trace
+from study.user_code import plugins
+
+
+class Monitor:
+    """The observer and the detector of a config, to run in a loop of your own.
+
+    It knows nothing of the truth. Its alarms are armed from `metrics.alarm.armed_from`, or else
+    from the time at which `simulate` arms them.
+
+    Args:
+        config: from `configure`. `scenario.sample_time` is the time from one step to the next.
+        guess: where some states start, by name. The others start as they do in `simulate`.
+    """
+
+    def __init__(self, config: RunSettings, guess: Mapping[str, float] | None = None) -> None:
+        self._layout, values, _ = check_run(config)
+        states = dict(zip(self._layout.plant.states, values.model_state, strict=True))
+        per_run = dict(values.per_run)
+        for name, value in (guess or {}).items():
+            if name not in states:
+                raise unknown_name("state in guess", name, states)
+            states[name], per_run[f"{name}_initial_error"] = float(value), 0.0
+        values = values._replace(model_state=tuple(states.values()), per_run=per_run)
+        with jax.enable_x64(True):
+            self._shared = jax.device_put(for_playing(values))
+        self._armed_from, self._steps = _armed_from(values), 0
+
+    def step(self, signals: Mapping[str, float]) -> dict[str, float]:
+        """Takes one instant. The first call also starts the observer.
+
+        Args:
+            signals: each command under its input's name, and each reading as `<sensor>_reading`
+                or under its sensor's name, in SI. Further entries are ignored.
+
+        Returns:
+            What a trace has at this instant: each `<signal>_estimate`, `gain` and `diagnosis`;
+            and from an observer that states them, `<signal>_deviation`, `unclear` and `resting`.
+        """
+        layout, sources = self._layout, _sources(self._layout, signals, plain_names=True)
+        readings, commands = ({n: _number(signals, k) for n, k in t.items()} for t in sources)
+        now = Tape(readings, commands, self._steps >= self._armed_from)
+        chunk = Chunk(jax.tree.map(np.atleast_1d, now), self._steps, 1)
+        if not self._steps:
+            with plugins.blamed():
+                self._state = compiled(start_playing, layout)(self._shared, now)
+                arguments = self._shared, self._state, chunk
+                self._kernel = compiled(play_chunk, layout, 1)(*arguments, run=False)
+        with jax.enable_x64(True):
+            self._state, (found, _), _ = self._kernel(self._shared, self._state, chunk)
+        self._steps += 1
+        return {name: float(np.asarray(value)[0]) for name, value in found.items()}
+
+
+def run_observer(settings: RunSettings, recorded: xr.Dataset) -> xr.Dataset:
+    """Runs the `Monitor` of a config over a whole recording.
+
+    Args:
+        settings: a config from `configure`.
+        recorded: each input and each `<sensor>_reading` along `time`, as a trace has them. Nothing
+            else of it is read.
+
+    Returns:
+        What `Monitor.step` gives, along `time`.
+    """
+    layout, values, _ = check_run(settings)
+    played = play_recorded(layout, values, recorded)
+    return as_trace(layout, recorded["time"].values, played.signals)
+
+
+def play_recorded(layout: Layout, values: Values, recorded: xr.Dataset) -> Played:
+    sources = _sources(layout, recorded, plain_names=False)
+    if not np.allclose(np.diff(recorded["time"]), layout.sample_time, rtol=1e-6, atol=0):
+        raise InputError(f"the recording's samples are not {layout.sample_time:g} s apart")
+    readings, commands = ({n: recorded[k].values for n, k in t.items()} for t in sources)
+    armed = np.arange(recorded.sizes["time"]) >= _armed_from(values)
+    return play(layout, values, Tape(readings, commands, armed))
+
+
+def _armed_from(values: Values) -> float:
+    return float(values.windows.arming.at(values.healthy_steps))
+
+
+def _sources(layout: Layout, given: Container, plain_names: bool) -> tuple[dict, dict]:
+    """The key of each reading, and of each command."""
+    readings = {n: f"{n}_reading" for n in (*layout.view.sensors, *layout.measured_inputs)}
+    if plain_names:
+        readings |= {n: column_of(layout, n) for n, key in readings.items() if key not in given}
+    commands = {name: name for name in layout.plant.inputs if name not in layout.measured_inputs}
+    if lacking := [key for key in (*readings.values(), *commands) if key not in given]:
+        what = "the step" if plain_names else "the recording"
+        raise InputError(f"{what} lacks {', '.join(lacking)}")
+    return readings, commands
+
+
+def _number(signals: Mapping[str, float], key: str) -> float:
+    try:
+        return float(signals[key])
+    except (TypeError, ValueError):
+        raise InputError(f"{key} must be one number, not {signals[key]!r:.40}") from None

@@ -1,0 +1,124 @@
+"""Whether the integration step suits the truth, so that its error is not blamed on the observer."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from study.checks.stability import points_of, true_parameters
+from study.errors import InputError
+from study.numerics.integrators import INTEGRATORS
+from study.plants import OperatingPoint
+from study.plants.jacobian import state_jacobian
+from study.rig.faults import usual_sizes
+from study.rig.scenario import Scenario
+from study.simulation.settings import RunSettings
+from study.simulation.setup import Setup
+
+_COARSE = 0.1  # a mode's error in one step, as a share of its decay in that step
+_MOST_PARTS = 2**20
+_MOVED = 0.05  # of a requirement's limit
+
+
+def check_step(settings: RunSettings, setup: Setup, draws: Mapping[str, Any] | None = None) -> None:
+    """Every decaying mode must decay under the integrator too, even in the stiffest unit."""
+    scenario, modes = settings.scenario, _modes(settings, setup, draws or {})
+    decaying = modes[modes.real < -1e-9 * np.abs(modes)]
+    limit = scenario.integration_step
+    while (np.abs(_growth(scenario, decaying, limit)) > 1).any():
+        limit *= 0.98
+    if limit < scenario.integration_step:
+        digit = 10.0 ** (math.floor(math.log10(limit)) - 1)
+        raise InputError(
+            f"scenario.integration_step ({scenario.integration_step:g} s) is too long: "
+            f"{'the stiffest unit' if draws else 'the plant'} has a mode at "
+            f"{decaying.real.min():.0f} 1/s, and the {scenario.integrator} rule is stable only "
+            f"below {math.floor(limit / digit) * digit:g} s. To be accurate too, set "
+            f"scenario.integration_step={_refined(scenario, decaying, scenario.substeps):.12g}"
+        )
+
+
+def is_coarse(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) -> bool:
+    """Stable, but so near the limit that a finer step has to be tried."""
+    scenario = settings.scenario
+    return _is_coarse(scenario, _modes(settings, setup, draws), scenario.integration_step)
+
+
+def finer_step(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) -> dict[str, float]:
+    """The change to half the step, or less if that is coarse too. The noise stays as it is."""
+    scenario = settings.scenario
+    step = _refined(scenario, _modes(settings, setup, draws), 2 * scenario.substeps)
+    return {"scenario.integration_step": step}
+
+
+def compare_steps(
+    usual: Mapping[str, Any], finer: Mapping[str, Any], requirements: Mapping[str, float]
+) -> dict[str, int]:
+    """How many runs the finer step decides otherwise, but for those that only sat on a limit."""
+    before, after = (
+        {name: np.asarray(runs[name], dtype=float) for name in (*requirements, "status", "passed")}
+        for runs in (usual, finer)
+    )
+    moved = before["status"] != after["status"]
+    for name, limit in requirements.items():
+        moved |= ~np.isclose(before[name], after[name], rtol=0, atol=_MOVED * limit, equal_nan=True)
+    return {
+        "runs": moved.size,
+        "changed": int((moved & (before["passed"] != after["passed"])).sum()),
+        "failed": int((before["passed"] != 1).sum()),
+    }
+
+
+def _modes(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) -> np.ndarray:
+    """Of the configured unit, and of the stiffest corner of the draws, drifts and faults."""
+    truth, usual = setup.layout.truth, true_parameters(setup)
+
+    def modes(parameters: Mapping[str, float], point: OperatingPoint) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            slopes = state_jacobian(truth, truth.coefficients(parameters), point)
+        return np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))
+
+    points = [point for _, point in points_of(settings, setup)]
+    found = [modes(usual, point) for point in points]
+    stiffest = points[int(np.abs(found).max(axis=1).argmax())]
+    corner = {
+        name: max(ends, key=lambda value: np.abs(modes(usual | {name: value}, stiffest)).max())
+        for name in truth.parameters
+        if len(ends := _ends(settings, setup, draws, name)) > 1
+    }
+    return np.ravel(found + [modes(usual | corner, point) for point in points if corner])
+
+
+def _ends(settings: RunSettings, setup: Setup, draws: Mapping[str, Any], name: str) -> set[float]:
+    def extremes(key: str) -> list[float]:
+        values = draws.get(key, setup.per_run[key].value)
+        return [float(np.min(values)), float(np.max(values))]
+
+    values = [
+        x * (1 + drift) for x in extremes(name) for drift in (0.0, *extremes(f"{name}_drift"))
+    ]
+    for fault, size in usual_sizes(settings, setup.layout.faults).items():
+        if (site := setup.layout.faults.entry(fault).site)[1:3] == ("parameter", name):
+            values += [x * (1 + size) if site.effect == "gain" else x + size for x in values]
+    return {min(values), max(values)}
+
+
+def _refined(scenario: Scenario, modes: np.ndarray, parts: int) -> float:
+    """A sample cut into this many parts, or twice as many, and so on until that is not coarse."""
+    while _is_coarse(scenario, modes, scenario.sample_time / parts) and parts < _MOST_PARTS:
+        parts *= 2
+    return scenario.sample_time / parts
+
+
+def _growth(scenario: Scenario, modes: np.ndarray, step: float) -> np.ndarray:
+    (growth,) = INTEGRATORS[scenario.integrator](
+        lambda x: (modes * x[0],), (np.ones_like(modes),), step
+    )
+    return growth
+
+
+def _is_coarse(scenario: Scenario, modes: np.ndarray, step: float) -> bool:
+    exact = np.exp(step * modes)
+    decay = np.maximum(np.abs(1 - np.abs(exact)), step / scenario.duration)
+    return bool((np.abs(_growth(scenario, modes, step) - exact) > _COARSE * decay).any())

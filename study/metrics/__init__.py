@@ -1,0 +1,1 @@
+"""The judge of one run. It alone sees both the truth and the monitor."""

@@ -1,0 +1,100 @@
+"""The one scoring, of a simulated run and of a log. docs/metrics.md defines its metrics."""
+
+from collections.abc import Collection, Mapping
+from functools import reduce
+from operator import and_
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from study.maths import Scalar, Vector
+from study.metrics import errors, watch
+from study.metrics.alarms import score_alarms
+from study.metrics.errors import Tally
+from study.metrics.names import Status
+from study.metrics.watch import Goal, Watched
+from study.metrics.windows import Limits, Windows
+from study.monitor.alarms import Findings
+from study.monitor.core import MonitorCore, MonitorState
+from study.numerics.vectors import once
+from study.rig.faults import MAIN, FaultTable
+
+_COVERED_DEVIATIONS = 2
+
+
+class JudgeState(NamedTuple):
+    tally: Tally
+    watched: Watched | None
+    gain: Scalar = 0.0
+    covered: Scalar = 0.0  # steps at which the main faults lay within their stated uncertainty
+    suspended: Scalar = 0.0  # steps
+
+
+class Judge(NamedTuple):
+    monitor: MonitorCore
+    faults: FaultTable
+    windows: Windows
+    limits: Limits
+    goals: Mapping[str, Goal]
+    wanted: Collection[str]  # the metrics to give
+
+    def init(self) -> JudgeState:
+        return JudgeState(errors.start(self.limits), watch.start(self.goals))
+
+    def step(
+        self,
+        state: JudgeState,
+        index: Scalar,
+        found: Findings,
+        truth: Mapping[str, Scalar],
+        scored: Mapping[str, Scalar] | None,
+        load: Scalar = 0.0,
+    ) -> JudgeState:
+        """`scored` says whether each group's errors count now; it is None before any onset."""
+        tally = errors.watch(state.tally, self.limits, truth, found.estimates, index)
+        counts, covered = scored[MAIN] if scored else False, state.covered
+        if scored:
+            tally = errors.score(
+                tally, self.faults, self.limits, truth, found.estimates, index, scored
+            )
+        if scored and found.deviations:
+            within = (
+                abs(found.estimates[n] - truth[n]) <= _COVERED_DEVIATIONS * found.deviations[n]
+                for n in self.faults.main
+            )
+            covered += jnp.where(reduce(and_, within, counts), 1.0, 0.0)
+        watched = state.watched and watch.follow(
+            state.watched, self.goals, truth, load, index, self.windows.settling, counts
+        )
+        return JudgeState(tally, watched, found.gain, covered, state.suspended + found.suspended)
+
+    def finish(
+        self,
+        state: JudgeState,
+        monitor: MonitorState,
+        steps: Scalar,
+        plant: Vector = (),
+        in_range: Scalar = True,
+    ) -> dict[str, Scalar]:
+        """The metrics. They are NaN if a state of the monitor or the plant is not finite."""
+        alarms, dt = monitor.alarms, self.monitor.alarms.sample_time
+        named = self.monitor.alarms.diagnosis(alarms)
+        found = {
+            **errors.finish(state.tally, self.limits, steps, dt),
+            **score_alarms(self.faults, self.limits, alarms.raised_at, named, dt),
+            **(watch.finish(state.watched, dt) if state.watched else {}),
+            "final_gain": state.gain,
+            "fault_coverage": state.covered / state.tally.errors[MAIN].steps,
+            "resting_share": state.suspended / steps,
+            **self.monitor.observer.report(self.monitor.gains, monitor.observer),
+        }
+        leaves = jax.tree.leaves((plant, monitor.observer, alarms.detectors, state.tally))
+        finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in leaves]).all()
+        finite = once(1.0 * finite) > 0
+        status = jnp.where(in_range, Status.OK.value, Status.LEFT_RANGE.value)
+        kept = sorted(name for name in found if name in self.wanted)
+        return {
+            **{name: jnp.where(finite, found[name], jnp.nan) for name in kept},
+            "status": jnp.where(finite, status, Status.DIVERGED.value).astype(jnp.int8),
+        }

@@ -1,0 +1,65 @@
+"""Which metrics a run has, with their units and long names."""
+
+from collections.abc import Mapping
+from enum import IntEnum
+
+from study.quantity import Quantity
+from study.rig.faults import MAIN, FaultTable
+
+NEED_A_FAULT = ("fault_convergence_time", "detection_delay")  # of no use in a healthy run
+# Metrics that are 0 or 1, and what a 1 means.
+EVENTS = {
+    "false_alarm": "a false alarm",
+    "wrong_diagnosis": "a wrong diagnosis",
+    "missed_fault": "a missed fault",
+}
+UNCERTAINTY_METRICS = {
+    "fault_coverage": Quantity("1", "time within two stated deviations", ("%", 100.0)),
+    "resting_share": Quantity("1", "time suspended", ("%", 100.0)),
+}
+
+
+class Status(IntEnum):
+    OK = 0
+    DIVERGED = 1
+    LEFT_RANGE = 2
+    NOT_RUN = 3
+
+
+def describe_metrics(faults: FaultTable, estimated: Mapping[str, Quantity]) -> dict[str, Quantity]:
+    """The unit and the long name of each metric."""
+    described: dict[str, Quantity] = {}
+    for group in faults.groups:
+        fault = faults.unit if group == MAIN else faults.entry(group).quantity
+        estimate, whose = f"the {fault.long_name} estimate", f" of the {fault.long_name}"
+        when = "after onset" if group == MAIN and faults.main == faults.names else f"of {estimate}"
+        described |= {
+            f"{group}_rmse": fault.named(f"RMS error of {estimate}"),
+            f"{group}_bias": fault.named(f"mean error of {estimate}"),
+            f"{group}_peak_error": fault.named(f"largest error of {estimate}"),
+            f"{group}_convergence_time": Quantity("s", f"convergence time {when}"),
+        }
+        if len(faults.alarms) > 1 and group in faults.alarms:
+            described[f"{group}_detection_delay"] = Quantity("s", f"detection delay{whose}")
+        if group == MAIN:
+            described |= _describe_alarms(faults)
+    for name, signal in estimated.items():
+        estimate = f"the {signal.long_name} estimate"
+        described[f"{name}_rmse"] = signal.named(f"RMS error of {estimate}")
+        described[f"{name}_convergence_time"] = Quantity("s", f"convergence time of {estimate}")
+    return described | {
+        "final_gain": Quantity("1", "adaptive gain of the fault channel at the end"),
+        "passed": Quantity("1", "every requirement holds"),
+        "status": Quantity("1", "status of the run"),
+    }
+
+
+def _describe_alarms(faults: FaultTable) -> dict[str, Quantity]:
+    kept = {
+        "false_alarm": (True, Quantity("1", "false alarm")),
+        "detection_delay": (True, Quantity("s", "detection delay")),
+        "diagnosis": (faults.several or faults.named, Quantity("1", "fault that is named first")),
+        "wrong_diagnosis": (faults.several, Quantity("1", "wrong diagnosis")),
+        "missed_fault": (faults.named, Quantity("1", "missed fault")),
+    }
+    return {name: quantity for name, (applies, quantity) in kept.items() if applies}

@@ -1,0 +1,54 @@
+"""The config section that says how a run is scored."""
+
+from typing import Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from study.metrics.windows import Arming
+from study.observers.priors import Bounds
+from study.support.settings import Settings
+
+
+class Band(Settings):
+    """An estimate has converged once it stays within max(relative × reference, absolute)."""
+
+    relative: NonNegativeFloat = 0.0
+    absolute: NonNegativeFloat = 0.0
+
+
+class Alarm(Settings):
+    threshold: PositiveFloat
+    hold: NonNegativeFloat
+    armed_before_onset: NonNegativeFloat | None = None
+    armed_from: NonNegativeFloat | None = None  # a time of its own, in place of the other
+
+    @property
+    def arming(self) -> Arming:
+        is_fixed = self.armed_from is not None
+        return Arming(self.armed_from, 0.0 if is_fixed else self.armed_before_onset)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.armed_before_onset is None and self.armed_from is None:
+            raise ValueError("set armed_before_onset or armed_from")
+        return self
+
+
+class Watch(Bounds):
+    """Where a true signal should settle, and the bounds that it should keep within."""
+
+    target: float | None = None
+
+
+class MetricSettings(Settings):
+    settling_time: NonNegativeFloat
+    edge_time: NonNegativeFloat = 0.0
+    convergence_hold: NonNegativeFloat
+    fault_band: Band
+    signal_band: Band
+    signal_bands: dict[str, Band] = Field(default_factory=dict)
+    alarm: Alarm
+    watch: dict[str, Watch] = Field(default_factory=dict)
+    requirements: dict[str, float | None]
+    """Metric → the largest absolute value that passes; null lifts a requirement."""
+    allow_unstable: bool = False

@@ -1,0 +1,76 @@
+"""What data sheets say of a plant's units, for an observer that is designed from them."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Final, Literal, NamedTuple, Self
+
+from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+
+from study.support.settings import Settings
+
+Table = dict[str, NonNegativeFloat]
+SENSOR_ERRORS: Final = ("bias", "gain_error")
+
+
+class Bounds(Settings):
+    """Written `{high: 5.5e4}` or `[0, 5.5e4]`."""
+
+    low: float | None = None
+    high: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_pair(cls, given: Any) -> Any:
+        pair = isinstance(given, list | tuple) and len(given) == 2
+        return dict(zip(("low", "high"), given, strict=True)) if pair else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+    def hold(self, value: Any) -> Any:
+        above = True if self.low is None else value >= self.low
+        return above if self.high is None else above & (value <= self.high)
+
+
+class Priors(Settings):
+    """Each ± is the half-width of a uniform spread, as in a sweep. A 0 takes an entry out."""
+
+    tolerances: Table = Field(default_factory=dict)  # parameter → ± share
+    offsets: Table = Field(
+        default_factory=dict
+    )  # parameter, `<sensor>_bias` or `<sensor>_gain_error` → ± amount
+    noise: Table = Field(default_factory=dict)  # sensor → standard deviation
+    drifts: Table = Field(default_factory=dict)  # parameter → ± share within `drift_time`
+    variations: Table = Field(default_factory=dict)  # parameter → ± share over the operating range
+    fluctuations: Table = Field(default_factory=dict)  # parameter → ± share that comes and goes
+    fault_sizes: Table = Field(default_factory=dict)  # fault → how large it usually is
+    fault_signs: dict[str, Literal[-1, 0, 1]] = Field(default_factory=dict)  # 0 is either
+    varies_with: dict[str, Annotated[int, Field(ge=0, le=5)]] = Field(default_factory=dict)
+    """State → the degree of the polynomial in it that a variation may follow."""
+    trust: dict[str, Bounds] = Field(default_factory=dict)  # the key `trust` goes over these
+    response_time: PositiveFloat | None = None  # unless set, metrics.settling_time
+    drift_time: PositiveFloat | None = None  # unless set, ten response times
+    fluctuation_time: PositiveFloat | None = None  # unless set, a twentieth of the response time
+
+    def fill(self, others: Mapping[str, Any]) -> None:
+        """Takes the entries of its tables, and the times, that it does not have yet."""
+        for key, other in others.items():
+            if isinstance(own := getattr(self, key), dict):
+                own.update({name: value for name, value in other.items() if name not in own})
+            elif own is None:
+                self.__dict__[key] = other
+
+
+class DesignInputs(NamedTuple):
+    """All that a designer hands over besides the model. None of it is of one unit."""
+
+    priors: Priors
+    sample_time: float
+    response_time: float
+    lags: Mapping[str, float]  # these two by sensor
+    quanta: Mapping[str, float]
+    measured_inputs: tuple[str, ...]  # those that arrive as readings
+    thresholds: Mapping[str, float]  # by fault: where its alarm is
+    trust: Mapping[str, Bounds]  # by signal: where the model holds

@@ -1,0 +1,1 @@
+"""The simulated half: scenario, controller, truth, faults and sensors."""

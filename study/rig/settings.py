@@ -1,0 +1,61 @@
+"""The config sections that describe the rig, and the model of its plant."""
+
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from study.observers.priors import Priors
+from study.plants import Plant, find_plant
+from study.plants.state_space import Matrices, linear_plant
+from study.rig.scenario import NamedFault, Scenario
+from study.rig.sensors import Sensor
+from study.support.gains import OptionalGains
+from study.support.settings import OneOrSeveral, Settings
+
+LINEAR = "linear"
+
+
+class PlantSettings(Settings):
+    name: str
+    parameters: dict[str, float] = Field(default_factory=dict)
+    matrices: Matrices | None = None
+    gains: dict[str, Any] = Field(default_factory=dict, exclude=True)
+    spare_sensors: tuple[str, ...] = Field((), exclude=True)
+    priors: Priors = Field(default_factory=Priors, exclude=True)
+    """These three only feed the observers' config files."""
+
+    def find(self) -> Plant:
+        return linear_plant(self.matrices) if self.matrices else find_plant(self.name)
+
+    @model_validator(mode="after")
+    def _take_named_entries(self) -> Self:
+        if (self.name == LINEAR) != (self.matrices is not None):
+            raise ValueError(f"plant={LINEAR} and plant.matrices go together")
+        for name, value in (self.matrices.entry_values() if self.matrices else {}).items():
+            self.parameters.setdefault(name, value)
+        return self
+
+
+class TruthSettings(Settings):
+    """Without a name it has the model's equations. What it does not set is the model's."""
+
+    name: str | None = None
+    parameters: dict[str, float] = Field(default_factory=dict)
+
+
+class ControllerSettings(Settings):
+    name: str = "feed_forward"
+    feedback: OneOrSeveral = ()  # sensors, or the observer's `<signal>_estimate`
+    inputs: OneOrSeveral | None = None  # those that it commands; unless set, all
+    compensate: bool = False  # it makes up for the faults that the observer estimates
+    gains: OptionalGains = Field(default_factory=dict)
+
+
+class RigSettings(Settings):
+    plant: PlantSettings
+    truth: TruthSettings = TruthSettings()
+    controller: ControllerSettings = ControllerSettings()
+    scenario: Scenario
+    faults: dict[str, NamedFault] = Field(default_factory=dict)
+    sensors: dict[str, Sensor]
+    mismatch: dict[str, float] = Field(default_factory=dict)

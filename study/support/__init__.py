@@ -1,0 +1,1 @@
+"""Files, the wording of numbers, the process, and the released import paths."""

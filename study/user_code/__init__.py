@@ -1,0 +1,1 @@
+"""Loads a user's files, and knows when they have changed."""
