@@ -2,6 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+unexport PYTHONDONTWRITEBYTECODE # the tests start hundreds of interpreters
 
 # The files that cover the most for their time.
 QUICK := tests/logs tests/commands/test_outputs.py tests/sweep/test_sampling.py \

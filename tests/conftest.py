@@ -1,7 +1,9 @@
 import gc
 import os
+import re
 import signal
 import tempfile
+from functools import cache
 
 import pytest
 
@@ -16,8 +18,13 @@ gc.set_threshold(100_000)
 
 
 def pytest_collection_modifyitems(items):
-    """The longest go first, so that no worker is left alone with them at the end."""
-    items.sort(key=lambda item: item.path.name not in ("test_project.py", "test_own_files.py"))
+    """Files that run a user's code go last, as watching its reads slows all that comes after."""
+
+    @cache
+    def runs_own_code(path):
+        return bool(re.search(r"\.py:|EXAMPLES|CASES|FILES|observer_rig", path.read_text("utf-8")))
+
+    items.sort(key=lambda item: runs_own_code(item.path) and "logs" not in item.path.parent.name)
 
 
 @pytest.fixture(autouse=True)

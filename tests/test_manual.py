@@ -24,6 +24,7 @@ def test_each_line_can_be_pasted_into_zsh():
     assert not [line for line in SHELL_LINES if re.search(r"[\[#]", re.sub(r"'.*?'", "", line))]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line",
     [

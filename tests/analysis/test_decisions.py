@@ -26,6 +26,7 @@ def test_the_paper_observers_three_causes():
     assert (again["computed_runs"], again["total_order"]) == (0, found["total_order"])
 
 
+@pytest.mark.slow
 def test_an_ordinary_study_ranks_the_same_causes_first(stack_study):
     assert set(list(stack_study.summary["ranking"])[:3]) == TOP_CAUSES
 

@@ -57,6 +57,7 @@ def test_calibration_returns_the_published_drive(factors):
     assert {name: fitted[name]["value"] for name in PUBLISHED} == pytest.approx(PUBLISHED, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_simulated_leak_fails_until_the_healthy_log_is_used():
     leak, healthy = outside_log("synthetic/leak.csv"), outside_log("synthetic/healthy.csv")
     nominal = validated(leak, "bench=synthetic")
@@ -77,6 +78,7 @@ def test_the_simulated_leak_fails_until_the_healthy_log_is_used():
     assert after.summary["metrics"]["fault_rmse"] <= 5e-4
 
 
+@pytest.mark.slow
 def test_the_self_calibrating_observer_needs_no_calibration():
     found = validated(
         outside_log("synthetic/leak.csv"), "bench=synthetic", "observer=self_calibrating"
@@ -108,6 +110,7 @@ def test_a_simulated_log_gives_the_simulations_own_metrics(simulated):
     assert found["inside_spread"]
 
 
+@pytest.mark.slow
 def test_a_log_of_another_unit_lies_outside_the_spread(simulated):
     found = validated(
         simulated.folder / "log.csv", *SHORT_STACK, "plant.parameters.motor_constant=0.37"

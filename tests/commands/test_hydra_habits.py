@@ -61,6 +61,7 @@ def test_jobs_from_the_sweeper_s_params_are_named_by_them(cli):
     assert named == {"sweep.root_seed=1", "sweep.root_seed=2"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "expected"),
     [
@@ -128,6 +129,7 @@ def test_the_limit_on_jobs_holds_in_a_new_process_too():
         assert "1,000 jobs" in process.communicate()[1]
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_and_a_narrow_code_page_do_no_harm():
     with start("run", *SMALL, DEAD, "require_pass_rate=0.9") as process:
         process.stdout.close()
@@ -137,6 +139,7 @@ def test_a_reader_that_leaves_and_a_narrow_code_page_do_no_harm():
     assert b"?p" in subprocess.check_output([*COMMAND, "inspect", "log=log.csv"], env=narrow)
 
 
+@pytest.mark.slow
 def test_a_multirun_starts_one_cluster_and_a_lone_batch_none(cli, monkeypatch):
     started, real = [], connection.connect
     monkeypatch.setattr(connection, "connect", lambda *given: started.append(1) or real(*given))

@@ -32,6 +32,7 @@ def configure(*overrides, **keys):
     return study.configure(*ROBOT, *overrides, config_dir=EXAMPLES, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", ["robot", "motor", "aircraft"])
 def test_each_example_passes_and_names_its_faults(plant):
     config = study.configure(plant=plant, observer="ekf", config_dir=EXAMPLES)
@@ -102,6 +103,7 @@ def test_it_exports(stored):
     assert loadmat("mat/results.mat", squeeze_me=True)["case"][2] == "encoder"
 
 
+@pytest.mark.slow
 def test_it_is_compared_with_other_studies(stored, stack_study):
     shutil.copytree(stored.folder, "twin")
     config = study.configure(results=[stored.folder, "twin", stack_study.folder], out="report")
@@ -109,6 +111,7 @@ def test_it_is_compared_with_other_studies(stored, stack_study):
     assert (twin["paired"], twin["pass_rate_difference"], stack["paired"]) == (True, 0, False)
 
 
+@pytest.mark.slow
 def test_the_searches_work_or_say_what_they_cannot_do():
     one = "sweep.samples=4", "sweep.cases=[offset]"
     margin = study.margin(configure(*one, "margin.largest_scale=1"))

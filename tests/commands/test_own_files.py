@@ -49,6 +49,7 @@ def test_every_command_works(own):
     assert study.configure("plant=calibrated", config_dir="fit").plant.name.endswith(":HeatedRod")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observer", sorted(set(OBSERVERS) - {"paper"}))
 def test_each_built_in_observer_passes_on_the_example_plant(observer):
     assert traced("plant=heated_rod", observer=observer, config_dir=EXAMPLES)[1]["passed"] == 1
@@ -58,12 +59,14 @@ def test_the_example_observer_finds_the_stacks_leak():
     assert traced("observer=linear_gain", config_dir=EXAMPLES)[1]["fault_rmse"] < 3e-5
 
 
+@pytest.mark.slow
 def test_the_file_travels_with_the_task(own):
     task = Plan(study.configure(*OWN, config_dir="my conf")).task(0)
     shutil.rmtree("my conf")
     assert (compute(task).metrics["status"] == 0).all()
 
 
+@pytest.mark.slow
 def test_an_edited_plant_does_not_resume_an_old_study(own, cli):
     own("run", *OWN, "cluster=inline", "out=many")
     file = Path("my conf/plant/heated_rod.py")
@@ -89,6 +92,7 @@ def test_a_file_that_gives_no_plant(own, cli, name, message):
     assert message in printed
 
 
+@pytest.mark.slow
 def test_the_tutorial_shows_the_example_and_ends_as_it_says(own):
     tutorial = (EXAMPLES.parent / "docs" / "tutorial.md").read_text("utf-8")
     for file in ("tank.py", "tank.yaml"):

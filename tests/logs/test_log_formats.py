@@ -50,6 +50,7 @@ def test_formats_agree_and_leave_nothing_behind(tmp_path, name):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_damaged_file_never_gives_a_traceback(tmp_path, name, capfd):
     path = WRITERS[name](tmp_path / name)

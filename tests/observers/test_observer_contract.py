@@ -11,8 +11,10 @@ from observer_rig import rig
 from study.errors import InputError
 from study.observers import OBSERVERS
 
+SLOW = {"tracking": pytest.mark.slow}  # to compile
+EACH_OBSERVER = [pytest.param(name, marks=SLOW.get(name, ())) for name in OBSERVERS]
 CASES = [
-    (plant, observer)
+    pytest.param((plant, observer), marks=SLOW.get(observer, ()))
     for plant in ("fuel_cell", "drive", "chain")
     for observer in OBSERVERS
     if (plant, observer) != ("drive", "speed_aided")
@@ -84,7 +86,7 @@ def test_reports_the_metrics_that_it_declares(case, nominal):
     assert reported.keys() <= case.layout.metrics.keys()
 
 
-@pytest.mark.parametrize("observer", OBSERVERS)
+@pytest.mark.parametrize("observer", EACH_OBSERVER)
 def test_every_gain_has_an_effect(observer):
     shaped = ("observer.priors={variations:{drive:0.1},varies_with:{first:1}}",)
     shaped *= observer == "tracking"
@@ -103,7 +105,8 @@ def test_every_gain_has_an_effect(observer):
         assert not np.array_equal(outcome(**{name: other}), usual), name
 
 
-@pytest.mark.parametrize("observer", OBSERVERS)
+@pytest.mark.slow
+@pytest.mark.parametrize("observer", EACH_OBSERVER)
 def test_copes_with_samples_slower_than_the_fastest_mode(observer):
     # At 200 Hz forward Euler of the −480 1/s mode is unstable.
     slower = ("scenario.sample_time=0.005", "scenario.duration=500")

@@ -38,6 +38,7 @@ def test_nothing_after_the_window_changes_the_correction():
     assert learnt(0.0, healthy_until=99.0) != learnt(2.0, healthy_until=99.0)
 
 
+@pytest.mark.slow
 def test_the_frozen_step_changes_no_result_and_a_dispersed_onset_does_without_it():
     config = configure("plant=drive", LEARNER, "cluster=inline", "sweep.samples=8")
     fixed = Plan(config)
@@ -83,11 +84,13 @@ def test_self_calibrating_passes_the_standard_sweep():
     assert (results.poor_excitation == 0).all()
 
 
+@pytest.mark.slow
 def test_self_calibrating_passes_under_another_load():
     load = ("scenario.load.times=[0,12,25,38,70]", "scenario.load.values=[200,400,280,180,350]")
     assert sweep(LEARNER, *load).passed.mean() >= 0.95
 
 
+@pytest.mark.slow
 def test_a_window_at_one_load_fails_and_says_so():
     results = sweep(LEARNER, "scenario.load.values=[150,150,150,400,300]")
     assert results.passed.mean() < 0.5

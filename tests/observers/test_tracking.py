@@ -40,6 +40,7 @@ def test_it_names_the_seven_faults_of_the_stack():
     assert (outcome.data["detection_delay"].isel(case=slice(1, None)) <= 2).mean() >= 0.98
 
 
+@pytest.mark.slow
 def test_faults_that_look_alike_are_called_unclear():
     outcome = study.run(study.configure(*TANKS))
     confusion = outcome.summary["confusion"]

@@ -73,6 +73,7 @@ def test_an_unstable_plant_is_held_against_its_log_over_short_horizons():
     assert "Hidden states start from a guess: w at 0 rad/s" in outcome.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observer", ["implicit", "ekf"])
 def test_the_observer_replayed_on_the_readings_gives_the_runs_estimates(observer):
     overrides = (

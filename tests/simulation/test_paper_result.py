@@ -31,6 +31,7 @@ def test_one_percent_on_the_motor_constant_reverses_the_estimate():
     assert (metrics["false_alarm"], metrics["passed"]) == (1, 0)
 
 
+@pytest.mark.slow
 def test_the_standard_sweep_agrees_with_the_reference_within_sampling_error():
     errors = swept("sweep.magnitudes=[0.003]", "sweep.seeds=1", "cluster=inline")["fault_rmse"]
     expected = REFERENCE["standard_study_at_3_g_per_s"]

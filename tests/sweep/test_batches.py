@@ -109,12 +109,14 @@ def test_replay_reproduces_a_stored_run(stack_study, cli, tmp_path):
     assert rmse == pytest.approx(stored["fault_rmse"].item(), rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_workers_give_the_same_numbers_as_inline(stack_study, workers):
     on_dask = (*SHORT_STACK[:-1], "sweep.samples=100", f"cluster.workers={workers}")
     assert_same_numbers(swept(*on_dask), stack_study.data)
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard_and_each_worker_compiles_once(tmp_path, monkeypatch):
     overrides = (*SHORT_DRIVE[:-1], "sweep.samples=650", "cluster.workers=2", "out=here")
     script = tmp_path / "script.py"

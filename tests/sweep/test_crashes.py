@@ -98,6 +98,7 @@ def test_a_stopped_driver_leaves_no_worker_and_no_lock(driver, long_drive, cli, 
     assert_resumes(cli, ("run", *LONG_DRIVE, "cluster=inline", "out=out"), long_drive)
 
 
+@pytest.mark.slow
 def test_a_running_study_listens_on_loopback_and_keeps_others_out(driver, cli):
     driver.send_signal(signal.SIGSTOP)  # so that it cannot finish meanwhile
     for process in (psutil.Process(driver.pid), *driver.workers):

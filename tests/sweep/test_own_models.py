@@ -60,6 +60,7 @@ def computed():
     return json.loads(Path("out/summary.json").read_text())["computed_runs"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "plant",
     [
@@ -93,6 +94,7 @@ def test_a_worker_with_another_data_file_adds_nothing_to_the_store():
     assert not store.done.any()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("importable")
 @pytest.mark.parametrize("edited", ["own_module.py", "own_helper.py"])
 def test_a_module_that_is_edited_while_python_stays_open_runs_anew(run, edited):
@@ -107,6 +109,7 @@ def test_a_module_that_is_edited_while_python_stays_open_runs_anew(run, edited):
     assert f"{edited} was edited" in printed
 
 
+@pytest.mark.slow
 def test_a_comment_is_let_through_but_an_edit_that_touches_one_unit_is_not(run):
     write_plant()
     assert run("sweep.samples=128")[0] == 0
@@ -121,6 +124,7 @@ def test_a_comment_is_let_through_but_an_edit_that_touches_one_unit_is_not(run):
     assert run("sweep.samples=128")[0] == 2
 
 
+@pytest.mark.slow
 def test_a_moved_project_extends_and_replays(run, cli):
     write_plant()
     assert run()[0] == 0
@@ -134,6 +138,7 @@ def test_a_moved_project_extends_and_replays(run, cli):
     assert (run("sweep.samples=128", folder="moved")[0], computed()) == (0, 64 * 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["in place", "copied", "as a config folder"])
 def test_a_file_that_came_with_the_results_runs_only_on_trust(run, cli, how):
     write_plant("out/own.py")

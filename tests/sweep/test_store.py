@@ -156,6 +156,7 @@ def test_after_an_interrupted_extension_both_counts_work_and_nothing_is_lost():
     assert_whole(samples=300)
 
 
+@pytest.mark.slow
 def test_wider_batches_give_the_same_study(cli):
     fill("cluster.batch_samples=192", samples=400)
     found = study.open_results(STORE)
