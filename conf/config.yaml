@@ -31,6 +31,8 @@ hydra:
   output_subdir: null
   run:
     dir: .
+  sweep:
+    dir: ${oc.env:STUDY_HYDRA_SCRATCH,multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}}
   job:
     chdir: false
   help:

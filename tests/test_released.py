@@ -8,7 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import DATA, SHORT_STACK, assert_same_numbers, traced
+import xarray as xr
+from support import DATA, SHORT_DRIVE, SHORT_STACK, assert_same_numbers, traced
 
 import study
 from study.checks.config import check_run
@@ -65,6 +66,7 @@ def test_the_summaries_of_a_log_keep_their_keys():
 def test_a_program_with_old_imports_gets_todays_objects():
     program = """
 from study.bench.readers.text import read
+from study.bench.readers import table
 from study.commands.tracing import replay, simulate
 from study.compiler import compiled
 from study.simulation.checks import check_run
@@ -75,6 +77,7 @@ import study.logs.readers.text, study.numerics.compiler, study.plugins, study.us
 
 assert (replay, simulate, run_observer) == (study.replay, study.simulate, study.run_observer)
 assert read is study.logs.readers.text.read and compiled is study.numerics.compiler.compiled
+assert table is study.logs.readers.table
 assert study.plugins is study.user_code.plugins
 assert isinstance(check_run(study.configure())[2]["onset"], Knob)
 assert judge({"status": Status.OK, "error": 2.0}, {"error": 1.0}) == 0
@@ -134,3 +137,63 @@ def test_a_users_config_is_not_hidden_by_one_of_its_name_that_we_added_later():
         assert config.label == "fuel_cell-paper-standard"
         assert config.origin.folders == (Path("mine").resolve(),)
     assert study.configure("+experiment=realistic").label == "fuel_cell-paper-standard-realistic"
+
+
+def test_an_old_store_that_lost_its_attributes_is_repaired_from_its_config(cli):
+    shutil.unpack_archive(DATA / "store_f76a06c_format_2.zip", "old")
+    then, old = json.loads(Path("old/expected.json").read_text()), study.open_results("old")
+    twice = (2 * old["fault_rmse"]).to_dataset(name="twice")
+    twice.drop_vars("case").to_zarr("old/results.zarr", mode="a")
+    assert "config" not in xr.open_zarr("old/results.zarr").attrs
+    assert "had lost its attributes" in cli("report", "results=old")[1]
+    grown = study.run(study.configure(*then["overrides"], "sweep.samples=6", out="old"))
+    assert "had lost" not in grown.text
+    assert_same_numbers(grown.data.isel(sample=slice(4)), old)
+
+
+def test_a_store_with_fewer_metrics_keeps_its_numbers_and_gains_the_others():
+    shutil.unpack_archive(DATA / "store_d2ee024_heated_rod.zip", "old")
+    old = study.open_results("old")
+    old[["fault_rmse"]].rename(fault_rmse="mine").assign_attrs(by="me").to_zarr(
+        "old/results.zarr", mode="a"
+    )
+    keys = (
+        "plant=heated_rod",
+        "observer=linear_gain",
+        "cluster=inline",
+        "sweep.seeds=1",
+        "sweep.samples=4",
+    )
+    again, fresh = (
+        study.run(study.configure(*keys, out=out, config_dir=FILES)) for out in ("old", "new")
+    )
+    assert again.summary["computed_runs"] == 0
+    assert set(again.data) == set(fresh.data) > set(old)
+    assert_same_numbers(again.data[list(old)], old)
+    xr.testing.assert_allclose(again.data, fresh.data, rtol=1e-9)
+    stored = xr.open_zarr("old/results.zarr", chunks=None)
+    np.testing.assert_array_equal(stored["mine"], old["fault_rmse"])
+    assert stored.attrs["by"] == "me"
+    assert not list(Path("old").glob(".*zarr"))
+
+
+def test_a_store_that_was_scored_by_a_wrong_rule_says_so_and_is_scored_again(cli):
+    shutil.unpack_archive(DATA / "store_f76a06c_deadline.zip", "old")
+    old = study.open_results("old")
+    assert old["passed"].mean() == 0.5
+    assert "scored by earlier rules" in cli("report", "results=old")[1]
+    keys = (
+        *SHORT_DRIVE,
+        "sweep.samples=4",
+        "metrics.requirements={detection_delay:1,fault_rmse:null}",
+    )
+    with pytest.MonkeyPatch.context() as patch:  # as if it were killed between the two moves
+        patch.setattr(
+            "study.sweep.store.move",
+            lambda old, new: 1 / 0 if old.name[1:] == "upgraded-results.zarr" else old.replace(new),
+        )
+        with pytest.raises(ZeroDivisionError):
+            study.run(study.configure(*keys, out="old"))
+    again = study.run(study.configure(*keys, out="old"))
+    assert (again.summary["verdict"], again.summary["computed_runs"]) == ("pass", 0)
+    assert_same_numbers(again.data.drop_vars("passed"), old.drop_vars("passed"))

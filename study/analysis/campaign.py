@@ -10,7 +10,7 @@ import xarray as xr
 from study.analysis.runs import badness, finished, quantile
 from study.detectors.base import NONE
 from study.rig.faults import HEALTHY
-from study.sweep.results import settings_of
+from study.sweep.results import fault_names_in, settings_of
 
 Row = dict[str, Any]
 PREDICTED_SHARES = 0.01, 0.99
@@ -21,7 +21,6 @@ def row_of(found: Mapping[str, Any], trace: xr.Dataset) -> Row:
     """One trial, from the findings of `validate`. What the log cannot tell is None."""
     faults, onset, diagnosis = found["true_faults"], found["onset"], found["diagnosis"]
     right, metrics = found["named_rightly"], found["metrics"]
-    healthy_until = float(trace["time"][-1]) if onset is None else onset
     watched = found["false_alarms"] is not None
     fault = faults[0] if faults and len(faults) == 1 else None
     true = trace[fault].dropna("time").values if fault in trace else None
@@ -31,11 +30,9 @@ def row_of(found: Mapping[str, Any], trace: xr.Dataset) -> Row:
         "named_rightly": right,
         "delay": diagnosis["time"] - onset if right else None,
         "size": None if true is None else float(true[np.abs(true).argmax()]),
-        "rmse": metrics.get(f"{fault}_rmse"),
+        "rmse": metrics.get(f"{fault}_rmse", metrics.get("fault_rmse")) if fault else None,
         "false_alarms": found["false_alarms"],
-        "healthy_time": max(healthy_until - found["armed_from"], 0.0) * found["share_watched"]
-        if watched
-        else 0.0,
+        "healthy_time": found["armed_time"]["before_onset"][0] if watched else 0.0,
         "resting_share": metrics.get("resting_share"),
     }
 
@@ -86,7 +83,8 @@ def prediction(row: Row, results: xr.Dataset) -> dict[str, Any] | None:
         return None
     logged = {"delay": ("detection_delay", np.inf if row["delay"] is None else row["delay"])}
     if row["rmse"] is not None:
-        logged["rmse"] = f"{row['case']}_rmse", row["rmse"]
+        own = f"{row['case']}_rmse"
+        logged["rmse"] = own if own in runs else "fault_rmse", row["rmse"]
     found = {}
     for key, (metric, value) in logged.items():
         low, high = (quantile(badness(runs, metric).values, share) for share in PREDICTED_SHARES)
@@ -97,7 +95,7 @@ def prediction(row: Row, results: xr.Dataset) -> dict[str, Any] | None:
 
 def _like_runs(results: xr.Dataset, fault: str, size: float) -> xr.Dataset | None:
     cases: Any = settings_of(results).sweep.cases
-    sizes = {None: 1.0} if f"{fault}_rmse" in results else {}
+    sizes = {None: 1.0} if fault in (fault_names_in(results) or [fault]) else {}
     if "case" in results.dims:
         sizes = {case: faults[fault] for case, faults in cases.items() if list(faults) == [fault]}
     near = [

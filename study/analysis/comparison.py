@@ -11,8 +11,8 @@ from study.analysis.runs import (
     finished,
     per_sample,
     quantile,
-    scores,
     with_a_fault,
+    with_its_fault,
     within_a_sample,
 )
 from study.sweep.results import drawn_in, settings_of
@@ -71,7 +71,7 @@ def compare(base: xr.Dataset, other: xr.Dataset, confidence: float = 0.95) -> di
         "p_value": float(stats.binomtest(gained, gained + lost).pvalue) if gained + lost else 1.0,
     }
     return found | {
-        metric: _change(scores(base, metric), scores(other, metric), confidence)
+        metric: _change(with_its_fault(base, metric), with_its_fault(other, metric), confidence)
         for metric in _COMPARED
     }
 

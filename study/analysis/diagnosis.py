@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from study.analysis.runs import badness, detections, quantile, with_a_fault
+from study.analysis.runs import among, badness, detections, quantile, with_a_fault
 from study.detectors.base import UNCLEAR
+from study.rig.faults import MAIN
 from study.simulation.setup import Setup
+from study.sweep.results import fault_names_in, present_in
 
 
 def diagnosis_of(setup: Setup, trace: xr.Dataset) -> dict[str, Any] | None:
@@ -30,14 +32,23 @@ def diagnosis_of(setup: Setup, trace: xr.Dataset) -> dict[str, Any] | None:
 
 def fault_errors(results: xr.Dataset, case: str, faults: Iterable[str]) -> dict[str, Any]:
     """The median error and convergence time of each fault that a case has."""
-    runs = with_a_fault(results.sel(case=[case]))
+    return {name: _medians(with_a_fault(results.sel(case=[case])), name) for name in faults}
+
+
+def errors_by_fault(results: xr.Dataset) -> dict[str, Any]:
+    """The same of each fault that is there at all, over the runs that have it."""
+    present, groups = present_in(results), fault_names_in(results) or [MAIN]
+    runs = {name: among(results, present[name]) for name in groups}
     return {
-        name: {
-            kind: quantile(badness(runs, f"{name}_{kind}").values, 0.5)
-            for kind in ("rmse", "convergence_time")
-        }
-        for name in faults
+        name: {"runs": own["status"].size, **_medians(own, name)}
+        for name, own in runs.items()
+        if own["status"].size
     }
+
+
+def _medians(runs: xr.Dataset, group: str) -> dict[str, float]:
+    kinds = "rmse", "convergence_time"
+    return {kind: quantile(badness(runs, f"{group}_{kind}").values, 0.5) for kind in kinds}
 
 
 def isolation(results: xr.Dataset) -> dict[str, Any]:

@@ -4,10 +4,12 @@ import numpy as np
 import xarray as xr
 
 from study.errors import unknown_name
-from study.metrics.names import NEED_A_FAULT, Status
-from study.rig.faults import HEALTHY
+from study.metrics.names import Status
+from study.metrics.requirements import applies
+from study.rig.faults import HEALTHY, MAIN
 from study.sweep.integrity import by_sample
 from study.sweep.layout import RUN_DIMENSIONS
+from study.sweep.results import present_in
 
 
 def within_a_sample(results: xr.Dataset | xr.DataArray) -> list[str]:
@@ -37,7 +39,22 @@ def badness(results: xr.Dataset, metric: str) -> xr.DataArray:
 
 def scores(results: xr.Dataset, metric: str) -> xr.DataArray:
     """`badness` where it tells something: a healthy run has nothing to detect or converge to."""
-    return badness(with_a_fault(results) if metric in NEED_A_FAULT else results, metric)
+    return badness(among(results, applies(metric, present_in(results))), metric)
+
+
+def with_its_fault(results: xr.Dataset, metric: str) -> xr.DataArray:
+    """`scores` without the cases that lack the main fault, whose tiny errors would hide its own."""
+    has = present_in(results)[MAIN]
+    if metric.startswith(f"{MAIN}_") and "case" in has.dims and has.any():
+        results = among(results, has.any("magnitude"))
+    return scores(results, metric)
+
+
+def among(results: xr.Dataset, wanted: xr.DataArray | bool) -> xr.Dataset:
+    """The cases and the magnitudes at which `wanted` holds."""
+    if isinstance(wanted, bool):
+        return results
+    return results.isel({d: wanted.any(set(wanted.dims) - {d}).values for d in wanted.dims})
 
 
 def false_alarms(results: xr.Dataset) -> xr.DataArray:

@@ -1,5 +1,6 @@
 """The statements that a study supports. docs/analysis.md gives the methods."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.confidence import binomial_interval, tolerance_bound
-from study.analysis.diagnosis import fault_errors, isolation
+from study.analysis.diagnosis import errors_by_fault, fault_errors, isolation
 from study.analysis.ranking import correlated, rank_causes
 from study.analysis.runs import (
     badness,
@@ -16,21 +17,30 @@ from study.analysis.runs import (
     finished,
     per_sample,
     quantile,
-    scores,
     with_a_fault,
+    with_its_fault,
     within_a_sample,
 )
 from study.analysis.settings import StatisticsSettings
-from study.analysis.verdict import judge_study
+from study.analysis.verdict import armed_time, judge_study
 from study.checks.warnings import SetupWarning
 from study.metrics.names import Status
 from study.metrics.passing import judge
+from study.metrics.requirements import applicable, breaks
 from study.metrics.watch import kinds_of
 from study.observers import OBSERVERS
 from study.simulation.settings import requirements_of
-from study.support.words import percent
+from study.support.words import capital, percent
+from study.sweep.compatibility import is_scored_as_today
 from study.sweep.layout import RUN_DIMENSIONS
-from study.sweep.results import settings_of, step_check_of, warnings_of
+from study.sweep.results import (
+    drawn_in,
+    fault_names_in,
+    present_in,
+    settings_of,
+    step_check_of,
+    warnings_of,
+)
 
 KEY_METRICS = ("fault_rmse", "fault_peak_error", "fault_convergence_time", "detection_delay")
 _WORST_RUNS = 10
@@ -53,8 +63,15 @@ def summarise(
     levels = levels or StatisticsSettings()
     settings, done = settings_of(results), finished(results)
     requirements = requirements_of(settings, list(map(str, results)))
+    is_current, present = is_scored_as_today(results.attrs), present_in(done)
+    if not is_current:  # so that the counts agree with what is stored as passed
+        present, requirements = (
+            {},
+            {n: x["low"] if isinstance(x, Mapping) else x for n, x in requirements.items()},
+        )
     flags = _flags(results, settings.observer.name)
     watched = [f"{n}_{kind}" for n, w in settings.metrics.watch.items() for kind in kinds_of(w)]
+    drawn = {name: results[name].values for name in drawn_in(results)}
     describe = partial(_describe, levels=levels, watched=watched)
     summary: dict[str, Any] = {
         "simulated": True,
@@ -72,9 +89,13 @@ def summarise(
         **describe(done),
         "status": {s.name.lower(): int((results["status"] == s).sum()) for s in Status},
         "failures": {
-            name: int((badness(done, name) > limit).sum()) for name, limit in requirements.items()
+            name: int(breaks(name, limit, done[name], present).sum())
+            for name, limit in requirements.items()
         },
-        "unchecked_runs": int((judge(done, requirements) > done["passed"]).sum()),  # type: ignore[arg-type]
+        "unchecked_runs": int((judge(done, requirements, present) > done["passed"]).sum()),  # type: ignore[arg-type]
+        "idle_requirements": sorted(requirements.keys() - applicable(requirements, present).keys()),
+        "armed_time": armed_time(settings, fault_names_in(results), drawn),
+        "by_fault": errors_by_fault(done),
         "step_check": step_check_of(results),
         "flags": {name: int((done[name] == 1).sum()) for name in flags},
         "by_magnitude": [
@@ -103,6 +124,10 @@ def summarise(
         SetupWarning(f"{' and '.join(group)} are correlated, so they are ranked as one cause.")
         for group in correlated(settings.sweep)
     ]
+    if not is_current:
+        earlier = "its runs were scored by earlier rules"
+        advice = "The same `study run` scores them again."
+        warnings.append(SetupWarning(f"{capital(earlier)}, since corrected. {advice}", earlier))
     return judge_study(settings, summary, warnings, wanted)._asdict() | summary
 
 
@@ -171,7 +196,7 @@ def _describe(runs: xr.Dataset, levels: StatisticsSettings, watched: list[str]) 
         return binomial_interval(int(hits.sum()), len(hits), levels.confidence)._asdict()
 
     def spread(metric: str) -> dict[str, Any] | None:
-        values = per_sample(scores(runs, metric))
+        values = per_sample(with_its_fault(runs, metric))
         if not values.size:
             return None
         bound = tolerance_bound(values.max(axis=1), levels.coverage, levels.confidence)

@@ -12,6 +12,8 @@ from study.analysis.runs import per_sample, scores
 from study.analysis.settings import TuneSettings
 from study.checks.gain_scales import foreign_gains
 from study.errors import InputError, unknown_name
+from study.metrics.requirements import ceiling
+from study.simulation.settings import requirements_of
 from study.sweep.plan import Plan, with_sweep_noise
 from study.sweep.settings import StudySettings
 
@@ -72,7 +74,7 @@ def tune_gains(settings: StudySettings, wanted: TuneSettings, evaluate: Evaluate
     values = scores(first, wanted.metric).values
     typical = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 1.0
     typical = typical or 1.0
-    if limit := settings.metrics.requirements.get(wanted.metric):
+    if limit := ceiling(requirements_of(settings, ()).get(wanted.metric)):
         typical = min(typical, 1e3 * limit)  # gains that are far off would flatten all the rest
 
     def costs(results: xr.Dataset) -> np.ndarray:

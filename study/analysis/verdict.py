@@ -2,17 +2,23 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
 
 from study.checks.warnings import SetupWarning
 from study.metrics.names import EVENTS, Status
+from study.metrics.requirements import applicable, in_words, meets
+from study.rig.faults import ONSET
 from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout
-from study.support.words import Unit, capital, level, percent, short_name
+from study.support.words import Unit, capital, level, number, percent, short_name
 
 Summary: TypeAlias = Mapping[str, Any]
 
 _BLIND = "an observer that always says 0 would meet the requirements too"
+_IDLE = "each requirement is about a fault that is not there"
 _LEAST_WATCHED = 0.5
 _CHANGED_SHARE = 0.01  # of runs, which sgn can flip by itself
 
@@ -30,9 +36,24 @@ class Evidence(NamedTuple):
     faulty: bool | None  # None if that is not known
     simulated: bool = True  # the truth is the config's; not so for a log
     blind: bool = False
-    must_detect: bool = False  # no error can be scored, so the alarm has to show something
+    must_detect: bool = False  # a label says that there was a fault
     share_watched: float = 1.0  # of the armed time; gaps take the rest
     step_check: Summary | None = None
+    true_faults: Sequence[str] | None = None
+    must_be_quiet: bool = False  # a label says when there was no fault
+    armed_time: Summary | None = None
+
+
+def armed_time(settings: RunSettings, faults: Sequence[str], drawn: Summary) -> dict[str, Any]:
+    """In seconds: the shortest and the longest, before the onset and in a whole simulated run."""
+    own = {name: fault.onset for name, fault in settings.faults.items() if fault.onset is not None}
+    onsets = [drawn.get(f"{name}_onset", onset) for name, onset in own.items()]
+    if not faults or own.keys() < set(faults):
+        onsets.append(drawn.get(ONSET, settings.scenario.fault.onset))
+    first = reduce(np.minimum, onsets)
+    start = settings.metrics.alarm.arming.at(first)
+    spans = {"before_onset": first - start, "in_all": settings.scenario.duration - start}
+    return {key: [float(np.min(span)), float(np.max(span))] for key, span in spans.items()}
 
 
 def judge_run(
@@ -43,11 +64,14 @@ def judge_run(
     warnings: Sequence[SetupWarning],
 ) -> Verdict:
     """Of one run or one log. A metric that is not in `metrics` could not be checked."""
-    limits, failures = requirements_of(settings, layout.metrics), []
+    asked, failures = requirements_of(settings, layout.metrics), []
+    if evidence.must_be_quiet and "false_alarm" not in settings.metrics.requirements:
+        asked["false_alarm"] = 0.0
+    limits = applicable(asked, layout.faults.having(evidence.true_faults))
     for name, limit in limits.items():
-        if name in metrics and not abs(metrics[name]) <= limit:
+        if name in metrics and not meets(limit, metrics[name]):
             unit = Unit.of(layout.metrics[name].attributes)
-            over = f"{unit.name} is {unit.show(metrics[name])} (limit {unit.show(limit)})"
+            over = f"{unit.name} is {unit.show(metrics[name])} (limit {in_words(limit, unit)})"
             failures.append(f"there is {EVENTS[name]}" if name in EVENTS else over)
     undetected = missed(metrics, evidence.faulty)
     if undetected and evidence.must_detect and not failures:
@@ -59,7 +83,10 @@ def judge_run(
 
     untold = ", ".join(name for name in limits if name not in metrics)
     unproven = [f"it cannot tell {untold}"] * bool(untold) + [_BLIND] * evidence.blind
-    unproven += ["no requirement is set"] * (not limits and not evidence.must_detect)
+    if evidence.must_detect and "detection_delay" not in (*metrics, *limits):
+        unproven.append("it cannot tell whether the fault is detected")
+    if not limits and not evidence.must_detect:
+        unproven.append(_IDLE if asked else "no requirement is set")
     if 0 < evidence.share_watched < _LEAST_WATCHED:
         unproven.append(f"its gaps leave only {percent(evidence.share_watched)} of it to check")
     flags = layout.observer.advice.flags.items()
@@ -67,6 +94,7 @@ def judge_run(
     basis = [_equations(settings)] if evidence.simulated else []
     if evidence.faulty is False:
         basis.append("There is no fault, so this shows only whether the observer stays quiet.")
+    basis += _armed(evidence.armed_time, evidence.faulty)
     return _decide(failures, unproven, [*warnings, *raised], basis, evidence.step_check)
 
 
@@ -98,8 +126,12 @@ def judge_study(
     else:
         often = percent(summary["detection_rate"])
         basis.insert(0, f"The fault is detected in {often} of the runs that have one.")
+    basis += _armed(summary["armed_time"], summary["by_sample"]["detection"] is not None)
     share, unchecked = 1 if wanted is None else wanted, summary["unchecked_runs"]
     failures, unproven = [], ["no requirement is set"] * (not summary["requirements"])
+    if idle := summary["idle_requirements"]:
+        basis.append(f"No run has the fault that {' or '.join(idle)} is about.")
+        unproven += [_IDLE] * (len(idle) == len(summary["requirements"]))
     if (summary["passed_runs"] + unchecked) / summary["runs"] < share:
         needed = "all" if wanted is None else level(wanted)
         failures.append(f"{percent(summary['pass_rate'])} of the runs pass, where {needed} must")
@@ -142,6 +174,17 @@ def judge_tuning(
 def is_certified(conditions: Mapping[str, Any]) -> bool:
     """The proof uses observability only to make A22 Hurwitz, which is checked itself."""
     return all(c.holds is not False for name, c in conditions.items() if name != "observability")
+
+
+def _armed(times: Summary | None, faulty: bool | None) -> list[str]:
+    """A false alarm can come only in that time."""
+    if times is None:
+        return []
+    before, whole = (
+        " to ".join(dict.fromkeys(map(number, times[k]))) for k in ("before_onset", "in_all")
+    )
+    onset = f"{before} s before the onset, and for " if faulty else ""
+    return [f"The alarm is armed for {onset}{whole} s in all."]
 
 
 def _equations(settings: RunSettings) -> str:

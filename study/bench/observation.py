@@ -48,10 +48,8 @@ def observe(
         windows = windows._replace(settling=0.0)
     counts = scored_at(windows, limits, index, _since_edges(layout.faults, faults, limits, index))
     scored = {g: counts[g] & recovered & record.whole(of) for g, of in layout.faults.groups.items()}
-    watched, sensors = (
-        recovered & (index >= armed_from),
-        (*layout.view.sensors, *layout.measured_inputs),
-    )
+    watched = recovered & (index >= armed_from)
+    sensors = (*layout.view.sensors, *layout.measured_inputs)
     tape = Tape(
         readings={name: signals[column_of(layout, name)] for name in sensors},
         commands={name: signals[name] for name in layout.plant.inputs},
@@ -67,6 +65,9 @@ def observe(
     first = ((said > 0) & (said <= len(layout.faults.names))).argmax()
     starts, stops = stretches(watched)
     armed = bool((stops - starts >= windows.alarm_hold).any())
+    # Each sample stands for the time until the next.
+    healthy_until = int(limits.onset) if faulty else -1
+    spans = {"before_onset": watched[:healthy_until].sum() * dt, "in_all": watched[:-1].sum() * dt}
     errors = {f"{group}_{metric}" for group in scored for metric in _OF_A_FAULT}
     unchecked = {
         name
@@ -93,6 +94,9 @@ def observe(
             if faulty
             else None,
             "armed_from": record.time[0] + armed_from * dt if armed else None,
+            "armed_time": {key: [float(span)] * 2 for key, span in spans.items()}
+            if armed
+            else None,
             "onset": record.time[int(limits.onset)] if faulty else None,
             "share_watched": float(recovered[int(armed_from) :].mean()) if armed else 0.0,
         },

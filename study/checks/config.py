@@ -10,6 +10,7 @@ from study.checks.unused_parameters import unused_parameters
 from study.detectors import find_detector
 from study.errors import InputError, unknown_name
 from study.metrics.passing import ERRORS
+from study.metrics.requirements import Limit
 from study.observers import Observer, find_observer
 from study.observers.priors import SENSOR_ERRORS
 from study.plants import OperatingPoint, Plant
@@ -36,6 +37,7 @@ def check_run(
         check_tables(plant)
         check_tables(truth)
         check_match(plant, truth)
+        _check_keys(settings, plant, truth, observer)
         _check_plants(settings, plant, truth)
         _check_scenario(settings, plant, truth)
         _check_observer(settings, plant, truth, observer)
@@ -55,6 +57,9 @@ def check_run(
         _check_feedback(setup)
         _check_compensation(settings, setup)
         _only("requirement", settings.metrics.requirements, layout.metrics.keys() - {"passed"})
+        for name, limit in requirements_of(settings, layout.metrics).items():
+            if limit == {}:
+                raise InputError(f"metrics.requirements.{name} needs a low, a high or both")
         check_windows(setup, requirements_of(settings, layout.metrics))
         _check_parameters_are_used(settings, setup)
         check_step(settings, setup)
@@ -87,7 +92,7 @@ def check_magnitudes(layout: Layout, key: str, magnitudes: Iterable[float]) -> N
         check_sizes(layout.faults, layout.truth, key, sizes)
 
 
-def check_windows(setup: Setup, requirements: Mapping[str, float]) -> None:
+def check_windows(setup: Setup, requirements: Mapping[str, Limit]) -> None:
     """Refuses a required error that would rest on no sample."""
     faults = setup.layout.faults
     if faults.steady:
@@ -102,10 +107,37 @@ def check_windows(setup: Setup, requirements: Mapping[str, float]) -> None:
             )
 
 
+def _check_keys(settings: RunSettings, plant: Plant, truth: Plant, observer: Observer) -> None:
+    """Each section whose keys a part names. All that is lacking goes into one message."""
+    nominal, controller = settings.plant.parameters, wiring_of(settings, plant).controller
+    inherited = {
+        *nominal,
+        *(plant.parameters.keys() - plant.optional_parameters),
+        *truth.optional_parameters,
+    }
+    sections: dict[str, tuple[Collection[str], Collection[str], Collection[str]]] = {
+        "plant.parameters": (nominal, plant.parameters, plant.optional_parameters),
+        "truth.parameters": (settings.truth.parameters, truth.parameters, inherited),
+        "controller.gains": (settings.controller.gains, controller.gains, controller.defaults),
+        "observer.gains": (settings.observer.gains, observer.gains, ()),
+        "observer": (settings.observer.choices, observer.choices, ()),
+        "detector.gains": (
+            settings.detector.gains,
+            find_detector(settings.detector.name).gains,
+            (),
+        ),
+    }
+    lacking = []
+    for section, (given, known, optional) in sections.items():
+        _only(f"key in {section}", given, known)
+        if missing := [name for name in known if name not in given and name not in optional]:
+            lacking.append(f"{section} lacks {', '.join(missing)}")
+    if lacking:
+        raise InputError("\n".join(lacking))
+
+
 def _check_plants(settings: RunSettings, plant: Plant, truth: Plant) -> None:
     nominal, own = settings.plant.parameters, settings.truth.parameters
-    _exactly("plant.parameters", nominal, plant.parameters, plant.optional_parameters)
-    _exactly("truth.parameters", own, truth.parameters, {*nominal, *truth.optional_parameters})
     for section, values, table in ("plant", nominal, plant), ("truth", own, truth):
         for name, value in values.items():
             table.parameters[name].check(f"{section}.parameters.{name}", value)
@@ -134,8 +166,6 @@ def _check_scenario(settings: RunSettings, plant: Plant, truth: Plant) -> None:
 
 
 def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer: Observer) -> None:
-    _exactly("observer.gains", settings.observer.gains, observer.gains)
-    _exactly("observer", settings.observer.choices, observer.choices)
     for name, choice in settings.observer.choices.items():
         _only(f"observer.{name}", [str(choice)], observer.choices[name])
     keys = (*plant.parameters, *truth.signals, *plant.signals, *settings.faults)
@@ -157,13 +187,11 @@ def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer:
 
 def _check_detector(settings: RunSettings, plant: Plant) -> None:
     gains, described = settings.detector.gains, find_detector(settings.detector.name).gains
-    _exactly("detector.gains", gains, described)
     _check_gains("detector", gains, described, (*plant.signals, *settings.faults))
 
 
 def _check_controller(settings: RunSettings, plant: Plant) -> None:
     (controller, feedback, inputs), gains = wiring_of(settings, plant), settings.controller.gains
-    _exactly("controller.gains", gains, controller.gains, controller.defaults)
     _check_gains("controller", gains, controller.gains, (*plant.parameters, *plant.signals))
     _only("input in controller.inputs", inputs, plant.inputs)
     if len(set(inputs)) < len(inputs):
@@ -280,11 +308,3 @@ def _only(what: str, given: Iterable[str], known: Collection[str]) -> None:
     for name in given:
         if name not in known:
             raise unknown_name(what, name, known)
-
-
-def _exactly(
-    section: str, given: Collection[str], known: Collection[str], optional: Collection[str] = ()
-) -> None:
-    _only(f"key in {section}", given, known)
-    if missing := [name for name in known if name not in given and name not in optional]:
-        raise InputError(f"{section} lacks {', '.join(missing)}")

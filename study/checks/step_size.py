@@ -8,6 +8,7 @@ import numpy as np
 
 from study.checks.stability import points_of, true_parameters
 from study.errors import InputError
+from study.metrics.requirements import Limit
 from study.numerics.integrators import INTEGRATORS
 from study.plants import OperatingPoint
 from study.plants.jacobian import state_jacobian
@@ -15,6 +16,7 @@ from study.rig.faults import usual_sizes
 from study.rig.scenario import Scenario
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup
+from study.support.words import number
 
 _COARSE = 0.1  # a mode's error in one step, as a share of its decay in that step
 _MOST_PARTS = 2**20
@@ -29,12 +31,18 @@ def check_step(settings: RunSettings, setup: Setup, draws: Mapping[str, Any] | N
     while (np.abs(_growth(scenario, decaying, limit)) > 1).any():
         limit *= 0.98
     if limit < scenario.integration_step:
+        worst = decaying[np.abs(_growth(scenario, decaying, limit / 0.98)).argmax()]
+        turn = f" ± {abs(worst.imag):.3g}j" if worst.imag else ""
+        rk4 = scenario.model_copy(update={"integrator": "rk4"})
+        is_stable = (np.abs(_growth(rk4, decaying, scenario.integration_step)) <= 1).all()
+        other = "scenario.integrator=rk4 is stable at this step. " * bool(is_stable)
         digit = 10.0 ** (math.floor(math.log10(limit)) - 1)
         raise InputError(
             f"scenario.integration_step ({scenario.integration_step:g} s) is too long: "
             f"{'the stiffest unit' if draws else 'the plant'} has a mode at "
-            f"{decaying.real.min():.0f} 1/s, and the {scenario.integrator} rule is stable only "
-            f"below {math.floor(limit / digit) * digit:g} s. To be accurate too, set "
+            f"{number(worst.real)}{turn} 1/s, and the {scenario.integrator} rule is stable only "
+            f"below {math.floor(limit / digit) * digit:g} s. {other}"
+            f"For {scenario.integrator} to be accurate too, set "
             f"scenario.integration_step={_refined(scenario, decaying, scenario.substeps):.12g}"
         )
 
@@ -53,7 +61,7 @@ def finer_step(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) ->
 
 
 def compare_steps(
-    usual: Mapping[str, Any], finer: Mapping[str, Any], requirements: Mapping[str, float]
+    usual: Mapping[str, Any], finer: Mapping[str, Any], requirements: Mapping[str, Limit]
 ) -> dict[str, int]:
     """How many runs the finer step decides otherwise, but for those that only sat on a limit."""
     before, after = (
@@ -62,7 +70,8 @@ def compare_steps(
     )
     moved = before["status"] != after["status"]
     for name, limit in requirements.items():
-        moved |= ~np.isclose(before[name], after[name], rtol=0, atol=_MOVED * limit, equal_nan=True)
+        size = max(map(abs, limit.values())) if isinstance(limit, Mapping) else limit
+        moved |= ~np.isclose(before[name], after[name], rtol=0, atol=_MOVED * size, equal_nan=True)
     return {
         "runs": moved.size,
         "changed": int((moved & (before["passed"] != after["passed"])).sum()),

@@ -1,6 +1,10 @@
 """Traces the user's own code before any work, so that what JAX cannot follow fails at once."""
 
 import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+from uuid import uuid4
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +12,7 @@ import numpy as np
 from jax import lax
 
 from study.errors import InputError
+from study.numerics.compiler import compiled
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup, Values
 from study.simulation.step import Run
@@ -15,31 +20,37 @@ from study.support import provenance
 from study.support.words import short_name
 from study.user_code import plugins
 
+# A call out of the program, to Python or to a C library, whose numbers it does not show.
+_CALLS_OUT = re.compile(r"custom_call @(?!lapack_|Sharding\b|mhlo\.|stablehlo\.)")
+_last_traced: dict[tuple, str] = {}
+
 
 def trace_one_step(settings: RunSettings, setup: Setup) -> str:
     """One step of one run, not compiled. A shipped observer is left out, as it is slow to trace.
 
-    Gives a digest of what that step computes, and of the numbers that it starts from.
+    Gives a digest of what that step computes, with every constant in it, and of the numbers that it
+    starts from. Where that cannot be known, the digest equals no other.
     """
     layout, own = setup.layout, {p: name for p, name in settings.parts.items() if ":" in name}
 
-    def one_step(values: Values) -> None:
-        sizes, zero = (jnp.ones(()),) * len(layout.faults.names), jnp.uint32(0)
+    def one_step(values: Values) -> Any:
+        sizes, zero = tuple(jnp.ones(len(layout.faults.names)) * values.steps), jnp.uint32(0)
         run, first = Run(layout, values, {}, sizes, (zero, zero)), jnp.int32(0)
         if own.keys() & {"observer", "detector"}:
-            run.finish(
-                lax.fori_loop(first, 1, lambda i, now: run.step(now, i, True)[0], run.start())
-            )
-            return
+            state = run.start()
+            for faulty in (False, True)[not layout.frozen :]:
+                state = _loop(partial(run.step, faulty=faulty), state, values.steps)
+            return state, run.step(state, first, True)[1], run.finish(state)
         fed_back, model = run.fed_back(run.monitor.first_estimates(run.guess)), run.monitor.model
-        rig = run.rig.init(first, fed_back)
-        lax.fori_loop(first, 1, lambda i, now: run.rig.step(now, i, run.sizes, fed_back)[0], rig)
+        step = partial(run.rig.step, wanted=run.sizes, estimates=fed_back)
+        rig = _loop(step, run.rig.init(first, fed_back), values.steps)
         tables = model.plant.inputs, model.plant.unknowns, model.plant.faults
-        model.derivative(values.model_state, *((jnp.ones(()),) * len(table) for table in tables))
+        at = values.model_state, *((sizes[0],) * len(table) for table in tables)
+        return rig, step(rig, first)[1], model.derivative(*at), model.signals(*at)
 
     try:
         with plugins.blamed(), jax.enable_x64(True):
-            traced = jax.make_jaxpr(one_step)(setup.values)
+            program = jax.jit(one_step).lower(setup.values).as_text()
     except InputError:
         raise
     except (TypeError, ValueError, AttributeError, LookupError) as error:
@@ -47,9 +58,20 @@ def trace_one_step(settings: RunSettings, setup: Setup) -> str:
         raise InputError(
             f"what {names} gives does not fit the loop: {plugins.in_short(error)}"
         ) from error
-    program = re.sub(r"0x[0-9a-f]+|study_plugin_\w+", "", str(traced))
-    # An equilibrium is solved for, and its last digits depend on the processor.
-    solved = (np.round(np.asarray(leaf, dtype=float), 9) for leaf in jax.tree.leaves(setup.values))
-    with np.errstate(over="ignore"):
-        numbers = [*map(np.asarray, traced.consts), *(x.astype(np.float32) + 0 for x in solved)]
-    return provenance.digest([program.encode(), *(number.tobytes() for number in numbers)])
+    if _CALLS_OUT.search(program):
+        return uuid4().hex
+    # The same objects compute something else now, as when they look a table up as they are traced.
+    key = layout, setup.values.forcing.values.shape, jax.tree.structure(setup.values)
+    if _last_traced.setdefault(key, digest := provenance.digest([program.encode()])) != digest:
+        _last_traced[key] = digest
+        compiled.cache_clear()
+    design = re.sub(r"0x[0-9a-f]+|study_plugin_\w+", "", repr(layout.view))
+    numbers = (np.asarray(leaf, dtype=float).tobytes() for leaf in jax.tree.leaves(setup.values))
+    return provenance.digest([digest.encode(), design.encode(), *numbers])
+
+
+def _loop(step: Callable, state: Any, steps: Any) -> Any:
+    """As the real loop does, it refuses a step that changes the shape of its state."""
+    return lax.fori_loop(
+        jnp.int32(0), steps.astype(jnp.int32), lambda i, now: step(now, i)[0], state
+    )

@@ -15,6 +15,7 @@ from study.plants.jacobian import state_jacobian
 from study.rig.faults import ALARM_THRESHOLD
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup
+from study.support.words import printable
 from study.user_code import plugins
 
 HARMLESS_GROWTH = math.log(10)  # a mode that grows less than tenfold in the whole run
@@ -33,7 +34,12 @@ def find_warnings(
     onset = min(float(np.min(draws.get(key, setup.per_run[key].value))) for key in keys)
     with plugins.blamed():
         numerical = [*_stability(settings, setup), *_step(settings, setup, draws)]
-        return [*numerical, *model_warnings(settings, setup, onset), *_unused(setup, draws)]
+        return [
+            *numerical,
+            *_short_tables(settings),
+            *model_warnings(settings, setup, onset),
+            *_unused(setup, draws),
+        ]
 
 
 def model_warnings(settings: RunSettings, setup: Setup, onset: float | None) -> list[SetupWarning]:
@@ -48,6 +54,22 @@ def model_warnings(settings: RunSettings, setup: Setup, onset: float | None) -> 
                 SetupWarning("This observer takes no notice of trust, so it is never suspended.")
             )
         return [*own, *_gains(settings, setup), *_equilibrium(settings, setup), *_left_out(setup)]
+
+
+def _short_tables(settings: RunSettings) -> Iterator[SetupWarning]:
+    """A table's last row may hold for as long as the one before it did."""
+    scenario = settings.scenario
+    profiles = {f"inputs.{name}": profile for name, profile in scenario.inputs.items()}
+    profiles |= {f"demands.{name}": profile for name, profile in scenario.demands.items()}
+    for key, profile in {"load": scenario.load, **profiles}.items():
+        if profile and profile.kind == "table":
+            *_, before, end = 0.0, *profile.times
+            if (held := scenario.duration - end) > end - before + scenario.sample_time:
+                source = f" {printable(profile.source)}" if profile.source else ""
+                yield SetupWarning(
+                    f"The table{source} of scenario.{key} ends at {end:g} s, so its last value "
+                    f"is held for the other {held:g} s of the run."
+                )
 
 
 def _step(

@@ -21,6 +21,7 @@ from study.commands.common.config import Config
 from study.errors import InputError
 from study.plants.matrix_files import matrices_of
 from study.simulation.settings import PARTS
+from study.support.expansion import check_interpolations
 from study.support.files import shipped
 
 Folder: TypeAlias = str | os.PathLike[str]
@@ -64,6 +65,7 @@ def configure(
     with (
         short_errors(),
         _beside_any_other_hydra(),
+        user_configs.bounded_reading(),
         shipped_configs(folders) as conf,
         initialize_config_dir(str(conf), "study", "1.3"),
     ):
@@ -97,7 +99,9 @@ def search_path(folders: Sequence[Folder]) -> list[str]:
 
 def to_config(raw: DictConfig, hydra: Any) -> Config:
     own = OmegaConf.masked_copy(raw, [str(key) for key in raw if key != "hydra"])
-    values: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
+    values: Any = OmegaConf.to_container(own)
+    check_interpolations(values)
+    values = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
     sources = [s for s in hydra.runtime.config_sources if s.schema in ("file", user_configs.SCHEME)]
     folders = [Path(source.path) for source in sources]
     for group in PARTS:

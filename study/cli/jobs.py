@@ -6,7 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,15 +19,18 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, RangeSweep
 from hydra.core.plugins import Plugins
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from study.cli.compose import search_path, shipped_configs, short_errors, to_config
-from study.cli.overrides import for_hydra, quote
+from study.cli.overrides import for_hydra
+from study.cli.user_configs import bounded_reading
 from study.commands.common.config import Config
 from study.commands.common.preflight import ONLY_FOR
 from study.errors import InputError
 
 MAX_JOBS = 1000
+_SCRATCH = "STUDY_HYDRA_SCRATCH"  # conf/config.yaml sends Hydra's own files of a multirun there
+_HYDRAS_OWN = "multirun/${now:"
 _QUIET = ("hydra/job_logging=none", "hydra/hydra_logging=none")
 _FLAGS_WITH_A_VALUE = (
     "--cfg",
@@ -65,6 +68,11 @@ def collect_jobs(
 
     def task(raw: DictConfig) -> Any:
         state = HydraConfig.get()
+        with chdir(state.runtime.cwd):  # under hydra.job.chdir, paths still mean what they did
+            _remove_if_empty(Path(state.runtime.output_dir), state)
+            return take(raw, state)
+
+    def take(raw: DictConfig, state: Any) -> Any:
         here = state.launcher._target_.endswith(".BasicLauncher")
         try:
             with short_errors():
@@ -78,11 +86,12 @@ def collect_jobs(
         return jobs.append(config) if here else run_now(config)
 
     with TemporaryDirectory() as scratch, shipped_configs(folders) as conf, short_errors():
-        housekeeping = list(_QUIET)
-        if not any(key.startswith(("hydra/launcher", "hydra.sweep.dir")) for key in keys):
-            housekeeping.append(f"hydra.sweep.dir={quote(scratch)}")
-        argv = [f"study {command}", *housekeeping, *overrides, *flags]
-        with hydra_process(argv), _watching_the_sweep([] if launched is None else launched):
+        is_launched = any(key.startswith("hydra/launcher") for key in keys)
+        with (
+            mock.patch.dict(os.environ, {} if is_launched else {_SCRATCH: scratch}),
+            hydra_process([f"study {command}", *_QUIET, *overrides, *flags]),
+            _watching_the_sweep([] if launched is None else launched),
+        ):
             hydra.main(str(conf), "config", "1.3")(task)()
     if refusals:
         raise refusals[0]
@@ -115,9 +124,19 @@ def _out(command: str, config: Config, state: Any, typed: list[str]) -> Path | N
     parsed = OverridesParser.create().parse_overrides(asked)
     swept = [override.key_or_group for override in parsed if override.is_sweep_override()]
     name = _job_name(list(state.overrides.task), swept) or str(state.job.num)
-    is_set = any(override.key_or_group == "hydra.sweep.dir" for override in parsed)
+    written: Any = OmegaConf.to_container(state.sweep)
+    if written["subdir"] != "${hydra.job.num}":
+        name = str(state.sweep.subdir)
+    is_set = _SCRATCH not in str(written["dir"]) and not str(written["dir"]).startswith(_HYDRAS_OWN)
     usual = Path(state.sweep.dir) if is_set else Path("outputs", f"{command}-multirun")
     return (config.out or usual) / name
+
+
+def _remove_if_empty(folder: Path, state: Any) -> None:
+    """Hydra makes a numbered folder for each job, which has no use where we name our own."""
+    if state.mode == RunMode.MULTIRUN and not state.job.chdir:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 @contextmanager
@@ -188,6 +207,7 @@ def _job_name(overrides: list[str], swept: list[str]) -> str:
 @contextmanager
 def hydra_process(argv: list[str]) -> Iterator[None]:
     with (
+        bounded_reading(),
         mock.patch.object(sys, "argv", argv),
         mock.patch.dict(os.environ, HYDRA_FULL_ERROR="1"),  # raise, rather than print and exit
         # Python 3.14 rejects one of Hydra 1.3's help texts, which is no string.

@@ -2,12 +2,18 @@
 
 import codecs
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 from hydra.core.object_type import ObjectType
 from hydra.core.plugins import Plugins
 from hydra.plugins.config_source import ConfigLoadError, ConfigResult, ConfigSource
 from omegaconf import OmegaConf
+
+from study.support.expansion import check_expansion
 
 SCHEME = "folder"
 _PLAIN_KEYS = ("out", "results", "log", "label", "format", "sample", "case", "magnitude", "seed")
@@ -57,6 +63,22 @@ class UserConfigs(ConfigSource):
         except (OSError, AssertionError):
             raise ConfigLoadError(f"{path} must hold keys and values") from None
         return ConfigResult(self.provider, f"{SCHEME}://{self.path}", config, header)
+
+
+@contextmanager
+def bounded_reading() -> Iterator[None]:
+    """Whichever source Hydra takes a file from, it reads it with `OmegaConf.load`."""
+    load = OmegaConf.load
+
+    def checked(file: Any) -> Any:
+        if isinstance(file, io.TextIOBase) and file.seekable():
+            start = file.tell()
+            check_expansion(file.read(), str(getattr(file, "name", "a config file")))
+            file.seek(start)
+        return load(file)
+
+    with mock.patch.object(OmegaConf, "load", staticmethod(checked)):
+        yield
 
 
 def register() -> None:

@@ -12,12 +12,12 @@ from study.commands.common.outcome import (
     claim,
 )
 from study.commands.common.preflight import preflight
-from study.commands.simulate import publish_trace
+from study.commands.simulate import faults_in, publish_trace
 from study.errors import InputError, unknown_name
 from study.metrics.names import Status
-from study.sweep.compatibility import SAME_NUMBER, likely_causes
+from study.sweep.compatibility import SAME_NUMBER, is_scored_as_today, likely_causes
 from study.sweep.compute import retrace
-from study.sweep.plan import Plan
+from study.sweep.plan import Plan, fault_sizes
 from study.sweep.results import drawn_in, find_store, open_results, settings_of
 
 
@@ -52,8 +52,11 @@ def replay(config: Config) -> Outcome:
         if name in stored
     )
     ran = stored["status"] != Status.NOT_RUN
+    sizes = fault_sizes(plan.sweep, plan.setup.layout)
+    row = place.get("case", 0) * len(plan.sweep.magnitudes) + place["magnitude"]
     summary = {
         **where,
+        "true_faults": faults_in(plan.setup.layout, sizes[row]),
         "metrics": metrics,
         "draws": {name: stored[name].item() for name in plan.draws},
         "matches_stored": bool(same) if ran else None,
@@ -88,7 +91,8 @@ def _find_run(config: Config, results: xr.Dataset) -> dict[str, int]:
 
 def _why_different(plan: Plan, results: xr.Dataset) -> str:
     causes = likely_causes(plan, results.attrs)
-    if not causes and results.attrs["model_code"] != plan.model_code:
+    causes += ["the rules of scoring have been corrected"] * (not is_scored_as_today(results.attrs))
+    if not causes and results.attrs.get("model_code") != plan.model_code:
         causes.append("the code of the model has changed")
     cause = "; ".join(causes) or "another kind of processor rounds differently"
     return f"The metrics DIFFER from the stored ones: {cause}."

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from study.analysis.diagnosis import diagnosis_of
-from study.analysis.verdict import Evidence, judge_run, missed
+from study.analysis.verdict import Evidence, armed_time, judge_run, missed
 from study.bench.columns import column_of
 from study.checks.step_size import compare_steps, finer_step, is_coarse
 from study.checks.warnings import find_warnings
@@ -52,6 +52,7 @@ def simulate(config: Config) -> Outcome:
         name, case = choose_case(config, setup.layout, config.sweep.cases, config.case)
         sizes, summary = sizes_in(setup.layout, case), summary | {"case": name}
         notes.append(f"The case is {name}; case= chooses another.")
+    summary["true_faults"] = faults_in(setup.layout, sizes)
     batch = Batch(config.sweep.root_seed, [0], [config.seed], [sizes], {})
     trace, metrics = trace_run(config, setup, batch)
     if is_coarse(config, setup, {}) if config.check_step is None else config.check_step:
@@ -71,6 +72,12 @@ def simulate(config: Config) -> Outcome:
     return outcome.requiring(config.require_pass_rate)
 
 
+def faults_in(layout: Layout, sizes: Any) -> list[str]:
+    """Those that a run of this magnitude, or with this row of sizes, has."""
+    (row,) = layout.faults.rows([sizes])
+    return [name for name, size in zip(layout.faults.names, row, strict=True) if size]
+
+
 def publish_trace(
     command: str,
     folder: Path,
@@ -87,14 +94,20 @@ def publish_trace(
     write_zarr(folder / "trace.zarr", trace)
     write_config(folder / CONFIG, values, own_code_header(settings))
     layout, metrics = setup.layout, summary["metrics"]
-    faulty = any(trace[name].any() for name in layout.faults.names)
-    blind = bool(judge(metrics, requirements_of(settings, layout.metrics)) > metrics["passed"])
-    evidence = Evidence(faulty, blind=blind, step_check=summary.get("step_check"))
+    faults, requirements = summary["true_faults"], requirements_of(settings, layout.metrics)
+    evidence = Evidence(
+        bool(faults),
+        blind=bool(judge(metrics, requirements, layout.faults.having(faults)) > metrics["passed"]),
+        step_check=summary.get("step_check"),
+        true_faults=faults,
+        armed_time=armed_time(settings, layout.faults.names, summary.get("draws", {})),
+    )
     warnings = find_warnings(settings, setup, summary.get("draws"))
     summary = {
         "simulated": True,
         **judge_run(settings, layout, metrics, evidence, warnings)._asdict(),
-        "undetected": missed(metrics, faulty),
+        "undetected": missed(metrics, evidence.faulty),
+        "armed_time": evidence.armed_time,
         "diagnosis": diagnosis_of(setup, trace),
         **summary,
     }

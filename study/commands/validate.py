@@ -24,6 +24,7 @@ from study.commands.common.outcome import (
 from study.commands.common.preflight import preflight
 from study.commands.ingest import read_signals
 from study.logs.ingestion import name_of
+from study.metrics.requirements import applicable
 from study.report.bench_pages import validation_page
 from study.report.campaign_page import MOST_PICTURES, campaign_page
 from study.simulation.settings import RunSettings, requirements_of
@@ -115,11 +116,17 @@ def _judged(
         faulty,
         simulated=False,
         blind=found["blind"],
-        must_detect=told.onset is not None and told.size is None and "detection_delay" in metrics,
+        must_detect=told.onset is not None,
+        must_be_quiet=told.healthy or told.onset is not None,
+        true_faults=found["true_faults"],
+        armed_time=found["armed_time"],
         share_watched=found["share_watched"],
     )
     onset = found["onset"] and found["onset"] - float(trace["time"][0])
     verdict = judge_run(config, layout, metrics, evidence, model_warnings(config, setup, onset))
+    required = applicable(
+        requirements_of(config, layout.metrics), layout.faults.having(found["true_faults"])
+    )
     passed = {"pass": True, "fail": False}.get(verdict.verdict)
     return found | {
         **verdict._asdict(),
@@ -129,7 +136,7 @@ def _judged(
         "log": log.attrs["source"],
         "simulated": bool(log.attrs["simulated"]),
         "passed": passed,
-        "not_checked": [n for n in requirements_of(config, layout.metrics) if n not in metrics],
+        "not_checked": [name for name in required if name not in metrics],
     }
 
 

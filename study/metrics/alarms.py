@@ -1,12 +1,31 @@
 """The monitor's alarms, held against what was really there. Times are step indices."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import reduce
 from operator import or_
+from typing import NamedTuple
 
 from study.maths import Scalar, namespace
 from study.metrics.windows import Limits
 from study.rig.faults import FaultTable
+
+
+class Raising(NamedTuple):
+    """What an alarm does once there is a fault. One that is up from before has found nothing."""
+
+    up: Scalar = False
+    rightly_at: Scalar = math.inf  # its first rise while its own fault is there
+    wrongly: Scalar = False  # it rose while only other faults were
+
+    def followed(
+        self, faults: FaultTable, limits: Limits, alarm: str, up: Scalar, index: Scalar
+    ) -> "Raising":
+        rises, own = up & ~self.up, is_there(limits, faults.alarms[alarm], index)
+        at = namespace(index).where(rises & own & (index < self.rightly_at), index, self.rightly_at)
+        return Raising(
+            up, at, self.wrongly | (rises & ~own & is_there(limits, faults.names, index))
+        )
 
 
 def is_there(limits: Limits, faults: Iterable[str], step: Scalar) -> Scalar:
@@ -43,6 +62,25 @@ def score_alarms(
         found[f"{alarm}_detection_delay"] = xp.where(rightly, delay, xp.nan)
     found |= {"wrong_diagnosis": _any(wrong), "missed_fault": _any(missed)}
     return {name: xp.asarray(value, dtype=float) for name, value in found.items()}
+
+
+def past_false_alarms(
+    first: Mapping[str, Scalar],
+    faults: FaultTable,
+    limits: Limits,
+    raisings: Mapping[str, Raising],
+    dt: float,
+) -> dict[str, Scalar]:
+    """In place of the metrics of the `first` alarms: after a false one, those of the next."""
+    xp, at = namespace(first["false_alarm"]), {n: r.rightly_at for n, r in raisings.items()}
+    steps = {f"{alarm}_detection_delay": at[alarm] - limits.fault_onsets[alarm] for alarm in at}
+    steps["detection_delay"] = reduce(xp.minimum, at.values()) - limits.onset
+    found = {name: xp.where(xp.isfinite(late), late * dt, xp.nan) for name, late in steps.items()}
+    found["wrong_diagnosis"] = _any(raising.wrongly for raising in raisings.values())
+    found["missed_fault"] = _any(
+        limits.present[name] & xp.isinf(at[alarm]) for alarm in at for name in faults.alarms[alarm]
+    )
+    return {name: xp.where(first["false_alarm"] > 0, x, first[name]) for name, x in found.items()}
 
 
 def _any(conditions: Iterable[Scalar]) -> Scalar:

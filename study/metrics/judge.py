@@ -10,12 +10,12 @@ import jax.numpy as jnp
 
 from study.maths import Scalar, Vector
 from study.metrics import errors, watch
-from study.metrics.alarms import score_alarms
+from study.metrics.alarms import Raising, past_false_alarms, score_alarms
 from study.metrics.errors import Tally
 from study.metrics.names import Status
 from study.metrics.watch import Goal, Watched
 from study.metrics.windows import Limits, Windows
-from study.monitor.alarms import Findings
+from study.monitor.alarms import AlarmState, Findings
 from study.monitor.core import MonitorCore, MonitorState
 from study.numerics.vectors import once
 from study.rig.faults import MAIN, FaultTable
@@ -26,6 +26,7 @@ _COVERED_DEVIATIONS = 2
 class JudgeState(NamedTuple):
     tally: Tally
     watched: Watched | None
+    raisings: dict[str, Raising]
     gain: Scalar = 0.0
     covered: Scalar = 0.0  # steps at which the main faults lay within their stated uncertainty
     suspended: Scalar = 0.0  # steps
@@ -38,15 +39,19 @@ class Judge(NamedTuple):
     limits: Limits
     goals: Mapping[str, Goal]
     wanted: Collection[str]  # the metrics to give
+    scores_past_false_alarms: bool
 
     def init(self) -> JudgeState:
-        return JudgeState(errors.start(self.limits), watch.start(self.goals))
+        alarms = self.faults.alarms if self.scores_past_false_alarms else ()
+        raisings = dict.fromkeys(alarms, Raising())
+        return JudgeState(errors.start(self.limits), watch.start(self.goals), raisings)
 
     def step(
         self,
         state: JudgeState,
         index: Scalar,
         found: Findings,
+        alarms: AlarmState,
         truth: Mapping[str, Scalar],
         scored: Mapping[str, Scalar] | None,
         load: Scalar = 0.0,
@@ -67,7 +72,14 @@ class Judge(NamedTuple):
         watched = state.watched and watch.follow(
             state.watched, self.goals, truth, load, index, self.windows.settling, counts
         )
-        return JudgeState(tally, watched, found.gain, covered, state.suspended + found.suspended)
+        raisings = {
+            alarm: before.followed(self.faults, self.limits, alarm, alarms.up[alarm], index)
+            if scored
+            else before._replace(up=alarms.up[alarm])
+            for alarm, before in state.raisings.items()
+        }
+        suspended = state.suspended + found.suspended
+        return JudgeState(tally, watched, raisings, found.gain, covered, suspended)
 
     def finish(
         self,
@@ -89,6 +101,8 @@ class Judge(NamedTuple):
             "resting_share": state.suspended / steps,
             **self.monitor.observer.report(self.monitor.gains, monitor.observer),
         }
+        if state.raisings:
+            found |= past_false_alarms(found, self.faults, self.limits, state.raisings, dt)
         leaves = jax.tree.leaves((plant, monitor.observer, alarms.detectors, state.tally))
         finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in leaves]).all()
         finite = once(1.0 * finite) > 0

@@ -39,7 +39,7 @@ def describe_metrics(faults: FaultTable, estimated: Mapping[str, Quantity]) -> d
             f"{group}_peak_error": fault.named(f"largest error of {estimate}"),
             f"{group}_convergence_time": Quantity("s", f"convergence time {when}"),
         }
-        if len(faults.alarms) > 1 and group in faults.alarms:
+        if (faults.named or len(faults.alarms) > 1) and group in faults.alarms:
             described[f"{group}_detection_delay"] = Quantity("s", f"detection delay{whose}")
         if group == MAIN:
             described |= _describe_alarms(faults)

@@ -18,7 +18,7 @@ class Band(Settings):
 
 class Alarm(Settings):
     threshold: PositiveFloat
-    hold: NonNegativeFloat
+    hold: NonNegativeFloat = 0.0
     armed_before_onset: NonNegativeFloat | None = None
     armed_from: NonNegativeFloat | None = None  # a time of its own, in place of the other
 
@@ -45,10 +45,16 @@ class MetricSettings(Settings):
     edge_time: NonNegativeFloat = 0.0
     convergence_hold: NonNegativeFloat
     fault_band: Band
-    signal_band: Band
+    signal_band: Band = Band(relative=0.02)
     signal_bands: dict[str, Band] = Field(default_factory=dict)
     alarm: Alarm
     watch: dict[str, Watch] = Field(default_factory=dict)
-    requirements: dict[str, float | None]
-    """Metric → the largest absolute value that passes; null lifts a requirement."""
+    requirements: dict[str, float | Bounds | None] = Field(default_factory=dict)
+    """Metric → the largest size that passes, or its bounds; null lifts a requirement."""
     allow_unstable: bool = False
+
+    @property
+    def scores_past_false_alarms(self) -> bool:
+        """Otherwise a false alarm fails the run, and nothing is asked of the alarms after it."""
+        asked = {name: limit for name, limit in self.requirements.items() if limit is not None}
+        return asked.get("false_alarm") != 0 or any(n.endswith("detection_delay") for n in asked)

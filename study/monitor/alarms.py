@@ -26,6 +26,7 @@ class Findings(NamedTuple):
 
 class AlarmState(NamedTuple):
     detectors: dict[str, Any]
+    up: dict[str, Scalar]
     raised_at: dict[str, Scalar]  # the step at which each alarm was first up; until then infinity
     named: Scalar  # the first fault to be named, counted from 1; or 0
 
@@ -42,12 +43,11 @@ class Alarms(NamedTuple):
     def init(self) -> AlarmState:
         detectors = dict.fromkeys(self.members, self.detector.init(self.gains))
         detectors |= {UNCLEAR: THRESHOLD.init({})} if self.may_be_unclear else {}
-        return AlarmState(detectors, dict.fromkeys(detectors, math.inf), 0.0)
+        return AlarmState(
+            detectors, dict.fromkeys(detectors, False), dict.fromkeys(detectors, math.inf), 0.0
+        )
 
-    def step(
-        self, state: AlarmState, index: Scalar, found: Findings, armed: Scalar
-    ) -> tuple[AlarmState, dict[str, Scalar]]:
-        """The next state, and whether each alarm is up."""
+    def step(self, state: AlarmState, index: Scalar, found: Findings, armed: Scalar) -> AlarmState:
         detectors, up = {}, {}
         for alarm, before in state.detectors.items():
             if alarm == UNCLEAR:
@@ -66,7 +66,7 @@ class Alarms(NamedTuple):
             alarm: jnp.where(up[alarm] & (step > index), index, step)
             for alarm, step in state.raised_at.items()
         }
-        return AlarmState(detectors, raised_at, self._isolate(state.named, found, up)), up
+        return AlarmState(detectors, up, raised_at, self._isolate(state.named, found, up))
 
     def diagnosis(self, state: AlarmState) -> Scalar:
         """0 for none, then each fault from 1, and after those `unclear`."""

@@ -57,7 +57,7 @@ class MonitorCore:
             said.unclear,
             said.resting,
         )
-        return MonitorState(observer, self.alarms.step(state.alarms, index, found, armed)[0]), found
+        return MonitorState(observer, self.alarms.step(state.alarms, index, found, armed)), found
 
     def signals(self, state: MonitorState, found: Findings) -> dict[str, Scalar]:
         """Its part of a trace."""

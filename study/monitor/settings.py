@@ -5,7 +5,7 @@ from typing import Any
 from pydantic import ConfigDict, Field
 
 from study.observers.priors import Priors
-from study.support.gains import Gain, OptionalGains
+from study.support.gains import OptionalGains
 from study.support.settings import OneOrSeveral, Settings
 
 
@@ -15,7 +15,7 @@ class ObserverSettings(Settings):
     model_config = ConfigDict(extra="allow")
 
     name: str
-    gains: dict[str, Gain]
+    gains: OptionalGains = Field(default_factory=dict)
     extra_sensors: tuple[str, ...] = ()
     sensors: OneOrSeveral | None = None  # unless set, all that it can use
     faults: OneOrSeveral | None = None  # those that it looks for; likewise

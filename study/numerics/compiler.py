@@ -6,6 +6,7 @@ depend on a hint being understood.
 
 import os
 from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from functools import lru_cache, partial
 from typing import Any
@@ -83,9 +84,11 @@ def _kernel(jitted: Any, arguments: tuple, names: tuple, manner: str) -> Any:
     if kernel := kernel_cache.load(name):
         return kernel
     lowered = jitted.lower(*arguments)
+    program = lowered.as_text()
+    if "python_cpu_callback" in program or "python_gpu_callback" in program:
+        return partial(_with_float64_everywhere, _compile(lowered))
     if not kernel_cache.folder():
         return _compile(lowered)
-    program = lowered.as_text()
     key = kernel_cache.key_of_program(program, (manner, lowered.out_tree))
     if not (kernel := kernel_cache.load(key)):
         kernel = _compile(lowered)
@@ -93,6 +96,17 @@ def _kernel(jitted: Any, arguments: tuple, names: tuple, manner: str) -> Any:
     if "lapack" not in program:  # which only tracing sets up
         kernel_cache.copy(key, name)
     return kernel
+
+
+def _with_float64_everywhere(kernel: Any, *arguments: Any) -> Any:
+    """A callback runs on a thread of XLA's, where JAX would cut its numbers to float32."""
+    with ThreadPoolExecutor(1) as elsewhere:  # this thread has a setting of its own
+        usual = elsewhere.submit(lambda: jax.config.values["jax_enable_x64"]).result()
+    jax.config.update("jax_enable_x64", True)
+    try:
+        return jax.block_until_ready(kernel(*arguments))
+    finally:
+        jax.config.update("jax_enable_x64", usual)
 
 
 def _compile(lowered: Any) -> Any:
@@ -105,6 +119,8 @@ def as_one_kernel(loop: Callable, *arguments: Any) -> Any:
     if _RECENT_XLA or not _hinting.get():
         return loop(*arguments)
     traced, shapes = jax.make_jaxpr(loop, return_shape=True)(*arguments)
+    if process.has_run_own_code and "callback" in str(traced):
+        return loop(*arguments)  # one kernel cannot call Python, and LLVM would say so at length
     # XLA aborts the process if it finds that the kernel does not need one of its inputs. It would
     # copy a constant in, so none is passed; and every other input is read.
     varying = {i: x for i, x in enumerate(traced.consts) if isinstance(x, jax.core.Tracer)}

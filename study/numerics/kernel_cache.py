@@ -141,6 +141,7 @@ def _processor() -> str:
 @cache
 def _package_digest() -> str:
     """Empty if a file was edited since this process started, as either text may have been run."""
-    files, started = sorted(Path(__file__).parents[1].rglob("*.py")), psutil.Process().create_time()
-    digest = provenance.digest(file.read_bytes() for file in files)
-    return "" if any(file.stat().st_mtime > started for file in files) else digest
+    digest, started = provenance.own_code(), psutil.Process().create_time()
+    return (
+        "" if any(file.stat().st_mtime > started for file in provenance.package_files()) else digest
+    )

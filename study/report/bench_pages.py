@@ -11,6 +11,7 @@ from study.report.page import Code, Page, Picture, Section, Table
 from study.report.trace_page import (
     diagnosis_lines,
     fault_pictures,
+    groups_of,
     metric_table,
     signal_pictures,
     verdict_line,
@@ -28,10 +29,13 @@ def validation_page(
 ) -> Page:
     metrics, subject = found["metrics"], who(settings.observer.name, settings.plant.name)
     verdict = verdict_line(found, f" on {found['log']}")
-    error = Unit.of(layout.metrics["fault_rmse"].attributes)
+    errors = [
+        f"{capital(unit.name)}: {unit.show(metrics.get(name), 'not checked')}."
+        for name in (f"{group}_rmse" for group in groups_of(layout.metrics, found["true_faults"]))
+        for unit in [Unit.of(layout.metrics[name].attributes)]
+    ]
     lines = [
-        f"{capital(subject)}. RMS error: {error.show(metrics.get('fault_rmse'), 'not checked')}. "
-        + _alarms(found),
+        " ".join([f"{capital(subject)}.", *errors, _alarms(found)]),
         *diagnosis_lines(layout, found["diagnosis"]),
         _model(trace, found),
         *_starts(layout, found),

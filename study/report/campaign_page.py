@@ -73,8 +73,8 @@ def _healthy(found: Mapping[str, Any]) -> list[str]:
     if found["healthy_hours"]:
         hours, rate = (number(found[key]) for key in ("healthy_hours", "false_alarms_per_hour"))
         line = f"False alarms: {found['false_alarms']} in {hours} healthy hours, or {rate} an hour."
-    rested = f"The observer rested {percent(found['resting_share'])} of the time."
-    return [line, *[rested] * (found["resting_share"] is not None)]
+    suspended = f"The observer was suspended {percent(found['resting_share'])} of the time."
+    return [line, *[suspended] * (found["resting_share"] is not None)]
 
 
 def _confusion(title: str, found: Mapping[str, Any]) -> list[Section]:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import xarray as xr
 
 from study.analysis.confidence import NOT_ENOUGH
-from study.analysis.runs import finished, scores
+from study.analysis.runs import finished, with_its_fault
 from study.detectors.base import NONE, UNCLEAR
+from study.metrics.requirements import ceiling
 from study.report import study_figures as figures
 from study.report.band_figures import band_pictures
 from study.report.canvas import bar_chart, picture
@@ -67,7 +68,7 @@ def _line(entry: ComparedStudy) -> str:
         more += f" NOT CHECKED: {'; '.join(summary['reasons'])}."
     return (
         f"{entry.label}: {percent(summary['pass_rate'])} of {summary['runs']:,} runs pass; "
-        f"median RMS error {median(summary['metrics']['fault_rmse'], unit)}.{more}"
+        f"median {unit.name} {median(summary['metrics']['fault_rmse'], unit)}.{more}"
     )
 
 
@@ -86,7 +87,8 @@ def _side_by_side(entries: Sequence[ComparedStudy]) -> Section:
             ]
         )
     header = ["Study", "Runs that pass", "Units that always pass", "False alarms"]
-    header += ["Median RMS error", "Median convergence time", "Tolerance bound on RMS error"]
+    header += [f"Median {units[name].name}" for name in _SHOWN]
+    header += [f"Tolerance bound on {units['fault_rmse'].name}"]
     rates = [100 * entry.summary["pass_rate"] for entry in entries]
     axes = bar_chart("Runs that pass (%)", [_spaced(e.label) for e in entries], {"": rates})
     axes.set_xlim(0, 100)
@@ -94,10 +96,12 @@ def _side_by_side(entries: Sequence[ComparedStudy]) -> Section:
     unit = entries[0].results["fault_rmse"].attrs["units"]
     alike = [entry for entry in entries if entry.results["fault_rmse"].attrs["units"] == unit]
     for metric in _SHOWN:
-        limit = entries[0].summary["requirements"].get(metric)
+        limit = ceiling(entries[0].summary["requirements"].get(metric))
         for start in range(0, len(alike), _MOST_CURVES):
             some = alike[start : start + _MOST_CURVES]
-            curves = {entry.label: scores(finished(entry.results), metric) for entry in some}
+            curves = {
+                entry.label: with_its_fault(finished(entry.results), metric) for entry in some
+            }
             pictures.append(figures.distributions(curves, limit))
     return Section("Side by side", tables=[Table(header, rows)], pictures=pictures)
 

@@ -10,6 +10,7 @@ from study.analysis.confidence import NOT_ENOUGH
 from study.analysis.runs import finished, scores
 from study.analysis.statistics import KEY_METRICS
 from study.metrics.names import EVENTS, Status
+from study.metrics.requirements import beyond, ceiling
 from study.report import study_figures as figures
 from study.report.band_figures import band_pictures
 from study.report.page import Code, Later, Page, Section, Table
@@ -114,7 +115,7 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
     failures = [
         f"{EVENTS[name]} in {share(count)}"
         if name in EVENTS
-        else f"{units[name].name} over {units[name].show(summary['requirements'][name])} "
+        else f"{units[name].name} {beyond(summary['requirements'][name], units[name])} "
         f"in {share(count)}"
         for name, count in summary["failures"].items()
         if count
@@ -124,13 +125,15 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
         for status in (Status.DIVERGED, Status.LEFT_RANGE)
         if (count := summary["status"][status.name.lower()])
     ]
-    metrics, ranking = summary["metrics"], summary["ranking"] or {}
+    ranking = summary["ranking"] or {}
     lines = [f"Failures: {'; '.join(failures)}."] if failures else []
-    error, time = (median(metrics[n], units[n]) for n in ("fault_rmse", "fault_convergence_time"))
-    if "wrong_diagnosis" in units and "confusion" in summary:  # most cases lack the main fault
-        lines.append(f"Median {units['fault_rmse'].name}: {error}.")
-    else:
-        lines.append(f"Median RMS error: {error}. Median convergence time: {time}.")
+    for name, found in summary["by_fault"].items():
+        error, time = (units[f"{name}_{kind}"] for kind in ("rmse", "convergence_time"))
+        lines.append(
+            f"Median {error.name}, in the {found['runs']:,} runs with that fault: "
+            f"{error.show(found['rmse'], 'none')}. "
+            f"Median convergence time: {time.show(found['convergence_time'], 'never')}."
+        )
     lines.append(
         f"Units that pass all their runs: {interval(summary['by_sample']['pass'])}, "
         f"at {level(summary['confidence'])} confidence."
@@ -139,7 +142,10 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
         lines.append(f"Faults that are named rightly: {percent(summary['isolation_rate'])}.")
     if "fault_coverage" in summary:
         within = percent(summary["fault_coverage"])
-        lines.append(f"The true fault is within two stated deviations {within} of the time.")
+        fault = units["fault_rmse"].name.removeprefix("RMS error of the ").removesuffix(" estimate")
+        lines.append(
+            f"Over all runs, the true {fault} is within two stated deviations {within} of the time."
+        )
     causes = [units[name].name for name, size in ranking.items() if size >= _NOTABLE_SHARE][:3]
     if causes and failures:
         lines.append(f"The error follows most: {', '.join(causes)}.")
@@ -166,8 +172,11 @@ def _how_often(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) ->
             sizes = figures.some_magnitudes(done)
             curves = {size.show(at): scores(done.sel(magnitude=[at]), metric) for at in sizes}
         if any(curve.size for curve in curves.values()):
-            pictures.append(figures.distributions(curves, summary["requirements"].get(metric)))
+            pictures.append(
+                figures.distributions(curves, ceiling(summary["requirements"].get(metric)))
+            )
     text = "A run that diverged or never converged ranks as the worst, so a curve may end short."
+    text += " A delay or a convergence time counts only in runs that have its fault."
     return Section("How often does it work?", [text], [Table(header, rows)], pictures)
 
 
@@ -255,7 +264,7 @@ def _over_time(results: xr.Dataset, history: xr.Dataset) -> Section:
 
 
 def _causes(done: xr.Dataset, summary: Summary, units: Mapping[str, Unit]) -> Section:
-    ranking, limit = summary["ranking"], summary["requirements"].get("fault_rmse")
+    ranking, limit = summary["ranking"], ceiling(summary["requirements"].get("fault_rmse"))
     if not drawn_in(done):
         return Section("Where does it break?", ["Nothing is dispersed."])
     text = [
@@ -281,7 +290,15 @@ def _worst(summary: Summary, units: Mapping[str, Unit]) -> Section:
         ]
         for run in summary["worst_runs"]
     ]
-    table = Table(["RMS error", "Verdict", "Status", "To see it again, with every signal"], rows)
+    table = Table(
+        [
+            capital(units["fault_rmse"].name),
+            "Verdict",
+            "Status",
+            "To see it again, with every signal",
+        ],
+        rows,
+    )
     return Section("The worst runs", ["The worst run of each of the worst units."], [table])
 
 

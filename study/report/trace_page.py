@@ -1,6 +1,6 @@
 """The page of one run."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from matplotlib.collections import FillBetweenPolyCollection
 
 from study.detectors.base import UNCLEAR
 from study.metrics.names import EVENTS, Status
+from study.metrics.requirements import in_words
 from study.quantity import Quantity
 from study.report.canvas import BLACK, BLUE, RED, new_axes, picture, thinned
 from study.report.page import Later, Page, Picture, Section, Table
+from study.rig.faults import MAIN
 from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout
 from study.support.words import Unit, capital, who
@@ -38,7 +40,7 @@ def trace_page(
     subject, metrics = who(settings.observer.name, settings.plant.name), summary["metrics"]
     lines = [
         f"One simulated run of {subject}.",
-        headline(layout.metrics, metrics),
+        headline(layout.metrics, metrics, summary["true_faults"]),
         *diagnosis_lines(layout, summary["diagnosis"]),
         " ".join(summary["basis"]),
         *summary["warnings"],
@@ -74,15 +76,25 @@ def diagnosis_lines(layout: Layout, found: Mapping[str, Any] | None) -> list[str
     return [f"Diagnosis: {found['fault']}, of {size}, named at {found['time']:.6g} s."]
 
 
-def headline(described: Mapping[str, Quantity], metrics: Mapping[str, float]) -> str:
-    def shown(name: str, otherwise: str) -> str:
-        return Unit.of(described[name].attributes).show(metrics.get(name), otherwise)
+def headline(
+    described: Mapping[str, Quantity], metrics: Mapping[str, float], faults: Sequence[str] = ()
+) -> str:
+    """Of the faults that are there."""
 
-    return (
-        f"RMS error: {shown('fault_rmse', 'none')}. "
-        f"Convergence time: {shown('fault_convergence_time', 'never')}. "
-        f"Detection delay: {shown('detection_delay', 'no detection')}."
-    )
+    def shown(name: str, otherwise: str) -> str:
+        unit = Unit.of(described[name].attributes)
+        return f"{capital(unit.name)}: {unit.show(metrics.get(name), otherwise)}."
+
+    errors = [shown(f"{group}_rmse", "none") for group in groups_of(described, faults)]
+    if not faults:
+        return f"There is no fault. {errors[0]}"
+    times = [shown(f"{group}_convergence_time", "never") for group in groups_of(described, faults)]
+    return " ".join([*errors, *times, shown("detection_delay", "no detection")])
+
+
+def groups_of(metrics: Container[str], faults: Sequence[str] | None) -> list[str]:
+    """The prefixes of these faults' own errors; or else that of the main fault."""
+    return [name for name in faults or () if f"{name}_rmse" in metrics] or [MAIN]
 
 
 def metric_table(settings: RunSettings, layout: Layout, metrics: Mapping[str, float]) -> Table:
@@ -98,7 +110,7 @@ def metric_table(settings: RunSettings, layout: Layout, metrics: Mapping[str, fl
             shown = layout.faults.diagnoses[int(value)]
         elif name == "diagnosis":
             shown = "none"
-        limit = unit.show(limits.get(name), "")
+        limit = in_words(limits[name], unit) if name in limits else ""
         rows.append([capital(unit.name), shown, limit, name])
     return Table(["Metric", "Value", "Limit", "Name"], rows)
 

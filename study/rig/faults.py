@@ -1,6 +1,6 @@
 """The faults of a run: where each acts, what raises its alarm, and with which it is scored."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from study.rig.settings import RigSettings
 ONSET = "onset"
 ALARM_THRESHOLD = "alarm_threshold"
 MAIN = "fault"  # the prefix of the main faults' metrics
+ANY = ""  # that of `detection_delay`, which is about whatever fault there is
 HEALTHY = "healthy"
 
 
@@ -99,6 +100,17 @@ class FaultTable(NamedTuple):
     @property
     def diagnoses(self) -> tuple[str, ...]:
         return NONE, *self.names, *[UNCLEAR] * self.may_be_unclear
+
+    def present(self, sizes: Mapping[str, Any]) -> dict[str, Any]:
+        """Whether each group has a fault of these sizes; and under `ANY`, whether there is one."""
+        return {
+            group: np.any([np.not_equal(sizes[name], 0) for name in members], axis=0)
+            for group, members in {ANY: self.names, **self.groups}.items()
+        }
+
+    def having(self, names: Collection[str] | None) -> dict[str, Any]:
+        """`present` for one run with these faults. Of a log, they may not be known."""
+        return {} if names is None else self.present({name: name in names for name in self.names})
 
     def rows(self, magnitudes: Any) -> np.ndarray:
         """The size of every fault at each magnitude, unless they are such rows already."""

@@ -27,6 +27,7 @@ class Profile(Settings):
     amplitude: float | None = None
     period: PositiveFloat | None = None
     phase: float | None = None
+    source: str | None = None  # the name of the file that a table was read from
 
     @property
     def extremes(self) -> tuple[float, float]:

@@ -1,8 +1,8 @@
 """The config sections that describe the rig, and the model of its plant."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from study.observers.priors import Priors
 from study.plants import Plant, find_plant
@@ -57,5 +57,5 @@ class RigSettings(Settings):
     controller: ControllerSettings = ControllerSettings()
     scenario: Scenario
     faults: dict[str, NamedFault] = Field(default_factory=dict)
-    sensors: dict[str, Sensor]
+    sensors: dict[str, Annotated[Sensor, BeforeValidator(lambda errors: errors or {})]]
     mismatch: dict[str, float] = Field(default_factory=dict)

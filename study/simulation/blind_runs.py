@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from study.metrics.passing import is_blind
+from study.metrics.requirements import Limit
 from study.metrics.windows import limits_of, scored_at
 from study.rig.fault_schedule import FaultSchedule
 from study.simulation.setup import Setup
@@ -16,7 +17,7 @@ _MOST_POSITIONS = 2_000_000  # a longer run is looked at in as many places
 
 def blind_runs(
     setup: Setup,
-    requirements: Mapping[str, float],
+    requirements: Mapping[str, Limit],
     sizes: Any,
     drawn: Mapping[str, Any],
     count: int,

@@ -17,7 +17,7 @@ from study.monitor.core import MonitorCore, MonitorState
 from study.numerics.chunks import CHUNK_STEPS, Chunk, as_carried, in_chunks, scan_chunk
 from study.numerics.compiler import compiled
 from study.simulation.setup import Layout, Values
-from study.simulation.step import first_guess, monitor_of
+from study.simulation.step import first_guess, judge_of, monitor_of
 
 
 class Tape(NamedTuple):
@@ -85,7 +85,7 @@ def _loop(
     layout: Layout, values: Values, limits: Limits | None
 ) -> tuple[MonitorCore, Judge | None, Callable]:
     monitor = monitor_of(layout, values)
-    judge = limits and Judge(monitor, layout.faults, values.windows, limits, {}, layout.metrics)
+    judge = limits and judge_of(layout, values._replace(goals={}), monitor, limits)
 
     def step(state: PlayState, index: Scalar, now: Tape) -> tuple[PlayState, tuple[dict, dict]]:
         at, (before, alarms, judged) = index.astype(float), state
@@ -93,10 +93,12 @@ def _loop(
         if now.valid is not None:
             held = jax.tree.map(partial(jnp.where, now.valid), own.observer, before.observer)
             own = own._replace(observer=held)
-        up: dict[str, Scalar] = {}
         if judge and judged and now.truth:
-            alarms, up = monitor.alarms.step(alarms, at, found, now.truth.armed)
-            judged = judge.step(judged, at, found, now.truth.signals, now.truth.scored)
-        return PlayState(own, alarms, judged), (monitor.signals(own, found), up)
+            alarms = monitor.alarms.step(alarms, at, found, now.truth.armed)
+            judged = judge.step(judged, at, found, alarms, now.truth.signals, now.truth.scored)
+        return PlayState(own, alarms, judged), (
+            monitor.signals(own, found),
+            alarms.up if judge else {},
+        )
 
     return monitor, judge, step

@@ -1,19 +1,22 @@
 """The config sections that describe one run."""
 
-from collections.abc import Iterable
-from typing import Self
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, Self
 
 from pydantic import (
     Field,
     model_validator,
 )
 
+from study.metrics.requirements import MORE_IS_BETTER, Limit
 from study.metrics.settings import MetricSettings
 from study.monitor.settings import DetectorSettings, ObserverSettings
 from study.observers.priors import Bounds
 from study.rig.scenario import NamedFault
 from study.rig.sensors import Sensor
 from study.rig.settings import RigSettings
+from study.simulation.defaults import DERIVED, with_defaults
 
 PARTS = ("plant", "truth", "controller", "observer", "detector")
 
@@ -29,6 +32,20 @@ class RunSettings(RigSettings):
         """The name of each part that may be the user's own code."""
         names = {part: getattr(self, part).name for part in PARTS}
         return {part: name for part, name in names.items() if name}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _derive_defaults(cls, values: Any) -> Any:
+        return with_defaults(values) if isinstance(values, dict) else values
+
+    @classmethod
+    def _still_to_set(cls, values: Mapping[str, Any], missing: list[str]) -> list[str]:
+        """Not those that will follow from the others; and the fault's size, if nothing gives it."""
+        with suppress(TypeError, AttributeError):
+            fault = values.get("scenario", {}).get("fault", {})
+            if not values.get("faults") and "magnitude" not in fault:
+                missing = [*missing, "scenario.fault.magnitude"]
+        return [key for key in missing if key not in DERIVED] or missing
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -49,8 +66,14 @@ class RunSettings(RigSettings):
         return self
 
 
-def requirements_of(settings: RunSettings, metrics: Iterable[str]) -> dict[str, float]:
+def requirements_of(settings: RunSettings, metrics: Iterable[str]) -> dict[str, Limit]:
     """Those that are set. Unless it is lifted, a diagnosis must also be given and be right."""
-    implied = {name: 0.0 for name in ("wrong_diagnosis", "missed_fault") if name in metrics}
-    limits = implied | settings.metrics.requirements
-    return {name: limit for name, limit in limits.items() if limit is not None}
+    found: dict[str, Limit] = {n: 0.0 for n in ("wrong_diagnosis", "missed_fault") if n in metrics}
+    for name, limit in settings.metrics.requirements.items():
+        if limit is None:
+            found.pop(name, None)
+        elif isinstance(limit, Bounds):
+            found[name] = limit.model_dump(exclude_none=True)
+        else:
+            found[name] = {"low": limit} if name in MORE_IS_BETTER else limit
+    return found

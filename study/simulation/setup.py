@@ -51,6 +51,7 @@ class Layout(NamedTuple):
     frozen: bool = False  # after those, the observer's frozen step serves every run
     watched: tuple[tuple[str, tuple[str, ...]], ...] = ()  # true signals, with their metrics' kinds
     compensates: bool = False
+    scores_past_false_alarms: bool = False
 
     @property
     def estimated(self) -> tuple[str, ...]:
@@ -156,6 +157,7 @@ def prepare(
         frozen=_freezing_step(settings, observer, drawn) < healthy_steps,
         watched=tuple((n, watch.kinds_of(w)) for n, w in settings.metrics.watch.items()),
         compensates=settings.controller.compensate,
+        scores_past_false_alarms=settings.metrics.scores_past_false_alarms,
     )
     chosen = {
         name: observer.choices[name].index(choice)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 
 from study.maths import Scalar, Vector
 from study.metrics.judge import Judge, JudgeState
-from study.metrics.windows import limits_of, scored_at
+from study.metrics.windows import Limits, limits_of, scored_at
 from study.monitor.alarms import Alarms
 from study.monitor.core import MonitorCore, MonitorState
 from study.numerics import noise
@@ -42,6 +42,11 @@ def monitor_of(layout: Layout, values: Values) -> MonitorCore:
     return MonitorCore(model, layout.observer, gains, layout.measured_inputs, alarms)
 
 
+def judge_of(layout: Layout, values: Values, monitor: MonitorCore, limits: Limits) -> Judge:
+    rules = values.windows, limits, values.goals, layout.metrics, layout.scores_past_false_alarms
+    return Judge(monitor, layout.faults, *rules)
+
+
 def first_guess(layout: Layout, values: Values) -> Vector:
     states = zip(layout.plant.states, values.model_state, strict=True)
     return tuple(value * (1 + values.per_run[f"{name}_initial_error"]) for name, value in states)
@@ -64,7 +69,7 @@ class Run:
         self.schedule = schedule = FaultSchedule(faults, per_run, self.sizes, layout.sample_time)
         self.rig, self.monitor = rig_of(layout, self.values, key), monitor_of(layout, self.values)
         limits = limits_of(faults, windows, per_run, self.sizes, schedule.onsets, faults.steady)
-        self.judge = Judge(self.monitor, faults, windows, limits, values.goals, layout.metrics)
+        self.judge = judge_of(layout, values, self.monitor, limits)
         self.armed_from = windows.arming.at(schedule.earliest)
         self.guess = first_guess(layout, self.values)
 
@@ -91,7 +96,9 @@ class Run:
         if faulty:
             since_edges = self.schedule.since_edges(at)
             scored = scored_at(self.values.windows, self.judge.limits, at, since_edges)
-        judge = self.judge.step(state.judge, at, found, sample.signals, scored, sample.load)
+        judge = self.judge.step(
+            state.judge, at, found, monitor.alarms, sample.signals, scored, sample.load
+        )
         actuators = [site.target for site in self.layout.faults.sites if site.place == "actuator"]
         return RunState(rig, monitor, judge, self.fed_back(found.estimates)), {
             **sample.signals,

@@ -10,23 +10,10 @@ from typing import Any
 
 FORMAT_VERSION = 1
 FORMAT_WITH_CASES = 2  # of a study whose results have the dimension `case`
+SCORING_VERSION = 2  # raised when a rule of the judge is corrected
 SHIPPED_PARTS: dict[object, str] = {}  # each of ours that has been looked up, and its name
 
 _PACKAGES = ("fault-study", "jax", "jaxlib", "numpy", "scipy")
-_MODEL_CODE = (
-    "numerics/*.py",
-    "plants/*.py",
-    "canonical/*.py",
-    "controllers/*.py",
-    "support/gains.py",
-    "observers/**/*.py",
-    "detectors/*.py",
-    "rig/**/*.py",
-    "monitor/*.py",
-    "metrics/*.py",
-    "simulation/*.py",
-    "sweep/sampling.py",
-)
 
 
 @cache
@@ -37,10 +24,12 @@ def versions() -> dict[str, str]:
 
 @cache
 def own_code() -> str:
-    """A digest of this package's equations, which can change without a new version number."""
-    root = Path(__file__).parents[1]
-    files = [path for pattern in _MODEL_CODE for path in sorted(root.glob(pattern))]
-    return digest(path.read_bytes() for path in files)
+    """A digest of this package, which can change without a new version number."""
+    return digest(path.read_bytes() for path in package_files())
+
+
+def package_files() -> list[Path]:
+    return sorted(Path(__file__).parents[1].rglob("*.py"), key=lambda path: path.parts)
 
 
 def digest(texts: Iterable[bytes]) -> str:

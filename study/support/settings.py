@@ -27,7 +27,15 @@ class Settings(BaseModel):
         try:
             return cls.model_validate(values)
         except ValidationError as error:
-            raise InputError("\n".join(map(_describe, error.errors()[:5]))) from None
+            problems = error.errors()
+        keys = [".".join(map(str, p["loc"])) for p in problems if p["type"] == "missing"]
+        lines = [_describe(problem) for problem in problems if problem["type"] != "missing"][:5]
+        lines += [f"{key} is not set" for key in keys and cls._still_to_set(values, keys)]
+        raise InputError("\n".join(lines))
+
+    @classmethod
+    def _still_to_set(cls, values: Mapping[str, Any], missing: list[str]) -> list[str]:
+        return missing
 
     def plain(self, only: "type[Settings] | None" = None) -> dict[str, Any]:
         """As JSON types; with `only`, just the keys of that base class."""
@@ -47,8 +55,6 @@ def _describe(problem: Mapping[str, Any]) -> str:
     match problem["type"]:
         case "extra_forbidden":
             return f"unknown key '{key}'"
-        case "missing":
-            return f"{key} is not set"
         case "tuple_type":
             return f"{key}={problem['input']!r:.60}: should be a list, as in '{key}=[a,b]'"
         case "value_error":

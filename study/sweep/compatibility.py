@@ -2,7 +2,8 @@
 
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,13 @@ from study.cluster.pool import Pool, Tasks
 from study.cluster.settings import BATCH_SAMPLES
 from study.errors import InputError
 from study.metrics.names import Status
+from study.metrics.requirements import MORE_IS_BETTER
 from study.support import provenance
+from study.support.provenance import SCORING_VERSION
 from study.sweep import integrity
-from study.sweep.plan import HISTORY_SAMPLES, Plan, check_own_files
+from study.sweep.plan import HISTORY_SAMPLES, Plan, Result, check_own_files
 from study.sweep.settings import StudySettings
-from study.sweep.tasks import run_task
+from study.sweep.tasks import run_task, tasks_of
 
 SAME_NUMBER = 1e-9  # relative
 
@@ -29,7 +32,7 @@ def check_resumable(path: Path, plan: Plan) -> int:
     The count may grow. It may shrink while runs are missing, as after an interrupted extension.
     """
     group = integrity.open_group(path)
-    old = StudySettings.parse(json.loads(str(group.attrs["config"])))
+    old = StudySettings.parse(json.loads(integrity.attributes_of(group, path)["config"]))
     stored, wanted = old.sweep.samples, plan.sweep.samples
     may_differ = old.sweep.design != "latin_hypercube" and (
         wanted >= stored or _is_unfinished(integrity.arrays_of(group)["status"], stored)
@@ -53,60 +56,87 @@ def different_study(path: Path, changes: list[str]) -> InputError:
     )
 
 
-def show_same_numbers(
-    path: Path,
-    plan: Plan,
-    arrays: Mapping[str, zarr.Array],
-    noted: Mapping[str, Any],
-    done: np.ndarray,
-    pool: Pool,
-) -> None:
-    """Runs stored samples again, and raises unless they come out as they were stored.
+class StoredRuns:
+    """Runs a store's samples again, and raises unless they come out as they were stored."""
 
-    One batch of telling units is enough, unless the user's equations are known to differ. Such an
-    edit may touch only a few units, so then all must agree.
-    """
-    if not done.any():
-        return
-    stored = {
-        name: integrity.read_rows(arrays[name], 0, len(done))[0]
-        for name in integrity.covered(arrays)
-        if "/" not in name
-    }
-    samples = np.flatnonzero(done)
+    def __init__(
+        self,
+        path: Path,
+        plan: Plan,
+        arrays: Mapping[str, zarr.Array],
+        noted: Mapping[str, Any],
+        done: np.ndarray,
+    ) -> None:
+        self.path, self.plan, self.noted, self.done = path, plan, noted, done
+        self.samples = np.flatnonzero(done)
+        self.stored = {
+            name: integrity.read_rows(arrays[name], 0, len(done))[0]
+            for name in integrity.covered(arrays)
+            if "/" not in name
+        }
+        draws = {name: values[self.samples] for name, values in plan.draws.items()}
+        self._require_same(draws, self.samples)
 
-    def require_same(found: Mapping[str, np.ndarray], at: np.ndarray) -> None:
-        for name, values in found.items():
-            if not np.allclose(values, stored[name][at], SAME_NUMBER, 0, equal_nan=True):
-                change = f"the model has changed, and gives another {name}"
-                raise different_study(path, [change, *likely_causes(plan, noted)])
+    def check(self, pool: Pool) -> None:
+        """One batch of telling units is enough, if the user's equations are known to be the same.
 
-    require_same({name: values[samples] for name, values in plan.draws.items()}, samples)
-    width = pool.batch_samples
-    first = _telling(stored, samples)
-    tools, _, equations = plan.program.partition(":")
-    old_tools, _, old_equations = str(noted.get("program")).partition(":")
-    is_edited = tools == old_tools and equations != old_equations
-    rest = np.setdiff1d(samples, first if is_edited else samples)
-    pool.largest_plan = max(pool.largest_plan, -(-(len(rest) + int((~done).sum())) // width))
-    for chosen in filter(len, (first, rest)):
-        print(
-            f"Running {len(chosen):,} stored samples again, to see that the model is the same",
-            file=sys.stderr,
+        Otherwise all must agree, since an edit may touch only a few.
+        """
+        plan, samples, width = self.plan, self.samples, pool.batch_samples
+        first = _telling(self.stored, samples)
+        now, then = (
+            str(text).partition(":")[2] for text in (plan.program, self.noted.get("program"))
         )
-        # Numbered from past the history, which need not be sent back.
-        parts = {HISTORY_SAMPLES + i: chosen[i : i + width] for i in range(0, len(chosen), width)}
-        tasks = (plan.task_of(part, width, number) for number, part in parts.items())
-        for results in pool.run(Tasks(len(parts), tasks, run_task)):
-            for result in results:
-                require_same(result.metrics, parts[result.first])
+        rest = np.setdiff1d(samples, samples if now == then else first)
+        pool.largest_plan = max(
+            pool.largest_plan, -(-(len(rest) + int((~self.done).sum())) // width)
+        )
+        for chosen in filter(len, (first, rest)):
+            _say(len(chosen), "to see that the model is the same")
+            # Numbered from past the history, which need not be sent back.
+            parts = {
+                HISTORY_SAMPLES + i: chosen[i : i + width] for i in range(0, len(chosen), width)
+            }
+            tasks = (plan.task_of(part, width, number) for number, part in parts.items())
+            for result in chain.from_iterable(pool.run(Tasks(len(parts), tasks, run_task))):
+                self._require_same(result.metrics, parts[result.first])
                 check_own_files(result, dict(plan.own_files))
+
+    def with_todays_metrics(self, pool: Pool) -> Iterator[Result]:
+        """Every stored batch. It keeps its numbers, but for those of rules that have changed."""
+        _say(len(self.samples), "to fill in today's metrics")
+        rescored = ("passed", "detection_delay", "wrong_diagnosis", "missed_fault")
+        for result in chain.from_iterable(
+            pool.run(tasks_of(self.plan, self.done, pool.batch_samples))
+        ):
+            at = result.first + np.arange(len(result.metrics["status"]))
+            kept = [
+                name
+                for name in result.metrics
+                if name in self.stored and not name.endswith(rescored)
+            ]
+            done, metrics = self.done[at], {name: x.copy() for name, x in result.metrics.items()}
+            self._require_same({name: metrics[name][done] for name in kept}, at[done])
+            for name in kept:
+                metrics[name][done] = self.stored[name][at[done]]
+            yield result._replace(metrics=metrics)
+
+    def _require_same(self, found: Mapping[str, np.ndarray], at: np.ndarray) -> None:
+        for name, values in found.items():
+            if not np.allclose(values, self.stored[name][at], SAME_NUMBER, 0, equal_nan=True):
+                change = f"the model has changed, and gives another {name}"
+                raise different_study(self.path, [change, *likely_causes(self.plan, self.noted)])
+
+
+def _say(count: int, purpose: str) -> None:
+    print(f"Running {count:,} stored samples again, {purpose}", file=sys.stderr)
 
 
 def likely_causes(plan: Plan, noted: Mapping[str, Any]) -> list[str]:
     old = json.loads(str(noted.get("own_files", "{}")))
     edited = [name for name, digest in plan.own_files.items() if old.get(name, digest) != digest]
-    versions = provenance.differences(json.loads(str(noted["versions"])), provenance.versions())
+    then = json.loads(str(noted["versions"]))
+    versions = provenance.differences(then, provenance.versions()) if then else []
     return [*(f"{name} was edited" for name in edited), *versions]
 
 
@@ -125,8 +155,26 @@ def _is_unfinished(status: zarr.Array, samples: int) -> bool:
 
 
 def _without_places(settings: StudySettings) -> dict[str, Any]:
-    """The user's own code is known by what it computes, wherever it lies."""
+    """The user's code is known by what it computes, and a table by its numbers, wherever they lie."""
     values = settings.plain()
     for part, name in settings.parts.items():
         values[part]["name"] = "your own" if ":" in name else name
+    scenario = values["scenario"]
+    for profile in (scenario["load"], *scenario["inputs"].values(), *scenario["demands"].values()):
+        (profile or {}).pop("source", None)
     return values
+
+
+def is_scored_as_today(noted: Mapping[str, Any]) -> bool:
+    """Of a store, by its attributes.
+
+    Scoring 1 held every run to every requirement, each as a largest size, and looked at no alarm
+    after a false one.
+    """
+    metrics = StudySettings.parse(json.loads(str(noted["config"]))).metrics
+    differs = metrics.scores_past_false_alarms or any(
+        name.endswith("convergence_time") or name in MORE_IS_BETTER
+        for name, limit in metrics.requirements.items()
+        if limit is not None
+    )
+    return noted.get("scoring", 1) == SCORING_VERSION or not differs

@@ -25,7 +25,7 @@ from study.sweep import plan
 from study.sweep.plan import Job, Plan, Result, Task
 from study.sweep.sampling import floors
 from study.sweep.settings import StudySettings, SweepSettings
-from study.user_code import own_files, plugins
+from study.user_code import loading, own_files, plugins
 
 _TILE_SIZES, _TILE_SEEDS = 6, 4  # more at once would leave the cache
 _PROBE_STEPS = 20_000
@@ -55,7 +55,9 @@ def compute(task: Task) -> Result:
     }
     requirements = requirements_of(settings, layout.metrics)
     blind = blind_runs(setup, requirements, sizes, task.draws, task.size)
-    metrics["passed"] = judge(metrics, requirements) * ~unpadded(blind)
+    rows = np.moveaxis(layout.faults.rows(sizes), 1, 0).reshape(-1, *sweep.shape[1:-1], 1)
+    present = layout.faults.present(dict(zip(layout.faults.names, rows, strict=True)))
+    metrics["passed"] = judge(metrics, requirements, present) * ~unpadded(blind)
     kept = plan.HISTORY_SAMPLES - task.first
     history = {
         name: unpadded(np.concatenate([row[0][1][name][:, :, 0] for row in tiles], axis=1))[:kept]
@@ -153,6 +155,7 @@ def _open(job: Job, drawn: tuple[str, ...], _files: object = None) -> tuple[Stud
         if here.get(name) != wanted
     ]:
         raise InputError(f"a worker has {'; '.join(different)}: give both the same environment")
+    loading.start_command(job.command)
     settings = StudySettings.parse(json.loads(job.settings))
     with plugins.received(dict(job.sources)):
         for name, text in job.sources:

@@ -10,15 +10,20 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 import zarr
+from yaml import YAMLError
 from zarr.storage import LocalStore
 
 from study.errors import InputError
 from study.metrics.names import Status
+from study.support.expansion import check_expansion
 from study.support.files import PAUSES
 from study.support.provenance import FORMAT_VERSION, FORMAT_WITH_CASES
 from study.sweep.layout import CHECKSUM
+from study.sweep.settings import StudySettings
 
+COPY = "provenance"  # an empty group, which no write of a dataset touches
 _FORMATS = (FORMAT_VERSION, FORMAT_WITH_CASES)
 
 
@@ -40,24 +45,61 @@ def open_group(path: Path, writable: bool = False) -> zarr.Group:
             group = zarr.open_group(PatientStore(path), mode="r+", use_consolidated=False)
         else:
             group = zarr.open_group(path, mode="r")
-        version = group.attrs["format_version"]
-        json.loads(str(group.attrs["config"]))
+        noted = attributes_of(group, path)
+        version = noted["format_version"]
+        json.loads(str(noted["config"]))
         if version in _FORMATS:
             arrays_of(group)[CHECKSUM]
-    except (OSError, ValueError, KeyError, TypeError) as error:
+    except (OSError, ValueError, KeyError, TypeError, YAMLError) as error:
         raise InputError(f"{path} is not a study's store, or its metadata is damaged") from error
     if version not in _FORMATS:
         raise InputError(f"{path} has format version {version}: upgrade fault-study to open it")
     return group
 
 
+def attributes_of(group: zarr.Group, path: Path) -> dict[str, Any]:
+    """The study's, beside any of the user's. A write by xarray replaces all those of the root."""
+    root: dict[str, Any] = dict(group.attrs)
+    copy = _copy(group).get("study") or ({} if "config" in root else _from_config_file(path))
+    versions = (noted["format_version"] for noted in (root, copy) if "format_version" in noted)
+    return root | copy | {"format_version": max(versions)}
+
+
+def variable_attributes(group: zarr.Group) -> dict[str, dict[str, Any]]:
+    """As the study wrote them, by each array's path. A store of version 0.1 has no such copy."""
+    return _copy(group).get("variables", {})
+
+
+def _copy(group: zarr.Group) -> dict[str, Any]:
+    found = group.get(COPY)
+    return dict(found.attrs) if isinstance(found, zarr.Group) else {}
+
+
+def _from_config_file(path: Path) -> dict[str, Any]:
+    """What can be told of a store that has lost its attributes, and has no copy of them."""
+    text = (path.parent / "config.yaml").read_text("utf-8")
+    check_expansion(text, "config.yaml")
+    settings = StudySettings.parse(yaml.safe_load(text))
+    lost = "The store had lost its attributes, and with them its warnings. `study run` renews them."
+    return {
+        "format_version": FORMAT_WITH_CASES if settings.sweep.cases else FORMAT_VERSION,
+        "config": json.dumps(settings.plain()),
+        "versions": "{}",
+        "caveats": json.dumps([[lost]]),
+    }
+
+
 def arrays_of(group: zarr.Group) -> dict[str, zarr.Array]:
     """The study's own, without those that its user has added."""
-    return {name: array for name, array in _every_array(group).items() if _is_ours(array)}
+    listed, arrays = variable_attributes(group), _every_array(group).items()
+    return {
+        name: array for name, array in arrays if (name in listed if listed else _is_ours(array))
+    }
 
 
 def added_arrays(group: zarr.Group) -> list[zarr.Array]:
-    return [array for array in _every_array(group).values() if not _is_ours(array)]
+    ours = arrays_of(group)
+    return [array for name, array in _every_array(group).items() if name not in ours]
 
 
 def _every_array(group: zarr.Group) -> dict[str, zarr.Array]:

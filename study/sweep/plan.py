@@ -22,7 +22,7 @@ from study.support import provenance
 from study.support.words import short_name
 from study.sweep.sampling import Draws, dispersed, draw, floors, noise_indices
 from study.sweep.settings import StudySettings, SweepSettings
-from study.user_code import own_files, plugins
+from study.user_code import loading, own_files, plugins
 
 HISTORY_SAMPLES = 256
 _HISTORY_POINTS = 200
@@ -34,6 +34,7 @@ class Job(NamedTuple):
     settings: str  # JSON
     sources: tuple[tuple[str, bytes], ...]  # the user's own code
     environment: str  # JSON: what the worker's own must equal
+    command: str = ""  # tells a worker that outlives a command when the next one has begun
 
 
 class Task(NamedTuple):
@@ -72,7 +73,9 @@ class Plan:
                 check_onset(settings, onset, f"a draw of {key}")
         check_step(self.settings, self.setup, self.draws)
         self.noise = noise_indices(sweep, np.arange(sweep.samples)) if noise is None else noise
-        self.job = Job(json.dumps(self.settings.plain()), own_sources(settings), environment())
+        self.job = Job(
+            json.dumps(self.settings.plain()), own_sources(settings), environment(), loading.command
+        )
 
     @cached_property
     def warnings(self) -> list[SetupWarning]:
@@ -93,7 +96,11 @@ class Plan:
         """Of its results. Only a study with cases needs the later format."""
         version = provenance.FORMAT_WITH_CASES if self.sweep.cases else provenance.FORMAT_VERSION
         stamp = provenance.stamp(self.settings.plain())
-        return stamp | {"format_version": version, "caveats": json.dumps(self.warnings)}
+        return stamp | {
+            "format_version": version,
+            "scoring": provenance.SCORING_VERSION,
+            "caveats": json.dumps(self.warnings),
+        }
 
     @property
     def batches(self) -> int:

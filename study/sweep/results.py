@@ -1,6 +1,8 @@
 """Reads a study's results, finished or not."""
 
 import json
+from functools import lru_cache, reduce
+from operator import or_
 from os import PathLike
 from pathlib import Path
 
@@ -8,7 +10,10 @@ import numpy as np
 import xarray as xr
 
 from study.checks.warnings import SetupWarning
+from study.detectors.base import NONE, UNCLEAR
 from study.errors import InputError
+from study.quantity import Quantity
+from study.rig.faults import ANY, MAIN
 from study.sweep import integrity
 from study.sweep.layout import CHECKSUM, HISTORY
 from study.sweep.settings import StudySettings
@@ -26,9 +31,9 @@ def open_results(path: str | PathLike[str], history: bool = False) -> xr.Dataset
     Returns:
         A dataset in memory. Its attribute `missing_runs` counts the runs without a result.
     """
-    group = integrity.open_group(find_store(path))
-    arrays = integrity.arrays_of(group)
-    settings = StudySettings.parse(json.loads(str(group.attrs["config"])))
+    group = integrity.open_group(store := find_store(path))
+    arrays, noted = integrity.arrays_of(group), integrity.attributes_of(group, store)
+    settings, described = _parsed(noted["config"]), integrity.variable_attributes(group)
     count, covered = settings.sweep.samples, integrity.covered(arrays)
     blocks = {
         name: integrity.read_rows(array, 0, count if name in covered else array.shape[0])[0]
@@ -55,11 +60,11 @@ def open_results(path: str | PathLike[str], history: bool = False) -> xr.Dataset
             name.removeprefix(prefix): (
                 integrity.dimensions_of(arrays[name]),
                 rows,
-                dict(arrays[name].attrs),
+                {**Quantity("1", name).attributes, **arrays[name].attrs, **described.get(name, {})},
             )
             for name, rows in found.items()
         },
-        attrs={**group.attrs, "missing_runs": int(missing.sum()) * settings.sweep.runs_a_sample},
+        attrs={**noted, "missing_runs": int(missing.sum()) * settings.sweep.runs_a_sample},
     )
 
 
@@ -74,7 +79,12 @@ def find_store(path: str | PathLike[str]) -> Path:
 
 
 def settings_of(results: xr.Dataset) -> StudySettings:
-    return StudySettings.parse(json.loads(results.attrs["config"]))
+    return _parsed(results.attrs["config"])
+
+
+@lru_cache(maxsize=8)
+def _parsed(config: str) -> StudySettings:
+    return StudySettings.parse(json.loads(config))
 
 
 def python_files_of(results: xr.Dataset) -> list[str]:
@@ -101,3 +111,26 @@ def drawn_in(results: xr.Dataset) -> list[str]:
         for name, variable in results.items()
         if variable.dims == ("sample",) and "nominal" in variable.attrs
     ]
+
+
+def fault_names_in(results: xr.Dataset) -> list[str]:
+    """Empty where there is just one, with no name of its own."""
+    meanings = results["diagnosis"].attrs["flag_meanings"].split() if "diagnosis" in results else []
+    return [name for name in meanings if name not in (NONE, UNCLEAR)]
+
+
+def present_in(results: xr.Dataset) -> dict[str, xr.DataArray]:
+    """As `FaultTable.present`, along case and magnitude. It runs none of the user's code."""
+    names, sized = fault_names_in(results), results["magnitude"] != 0
+    if not names:
+        return {ANY: sized, MAIN: sized}
+    settings, unit = settings_of(results), results["fault_rmse"].attrs["units"]
+    places = {name: set(fault.places) - {"equation"} for name, fault in settings.faults.items()}
+    alike = [n for n in names if not places.get(n) and results[f"{n}_rmse"].attrs["units"] == unit]
+    if isinstance(cases := settings.sweep.cases, dict):
+        has = {n: results["case"].isin([c for c in cases if n in cases[c]]) & sized for n in names}
+    else:
+        shares = settings.scenario.fault.direction or [name in alike for name in names]
+        has = {name: sized & (share != 0) for name, share in zip(names, shares, strict=True)}
+    groups = {ANY: names, MAIN: alike or names[:1]}
+    return has | {group: reduce(or_, (has[n] for n in of)) for group, of in groups.items()}

@@ -50,7 +50,7 @@ def box_of(sweep: SweepSettings, per_run: Mapping[str, PerRunSetting], levels: i
 def _from_unit_cube(
     sweep: SweepSettings, per_run: Mapping[str, PerRunSetting], points: np.ndarray
 ) -> Draws:
-    """PerRunSetting values at given quantiles, a row for each sample and a column for each key."""
+    """The draws at given quantiles, which have a row for each sample and a column for each key."""
     for name in dispersed(sweep):
         if name not in per_run:
             raise unknown_name("quantity to disperse", name, per_run)

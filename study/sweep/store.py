@@ -5,6 +5,7 @@ its status, which is written last, says so and its checksum matches all that is 
 """
 
 import json
+import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import groupby
@@ -21,8 +22,13 @@ from study.cluster.settings import ClusterSettings
 from study.errors import InputError
 from study.support.files import move, replacing, writing
 from study.sweep import integrity
-from study.sweep.compatibility import check_resumable, different_study, show_same_numbers
-from study.sweep.integrity import PatientStore
+from study.sweep.compatibility import (
+    StoredRuns,
+    check_resumable,
+    different_study,
+    is_scored_as_today,
+)
+from study.sweep.integrity import COPY, PatientStore
 from study.sweep.layout import CHECKSUM, HISTORY, variables
 from study.sweep.plan import Plan, Result, check_own_files
 from study.user_code import plugins
@@ -39,22 +45,47 @@ class Store:
         """`pool` runs stored samples again, if that must show that the model is the same."""
         self.path, self.plan, self.variables = path, plan, variables(plan)
         pool = pool or Pool(ClusterSettings(kind="inline"))
-        self.width = pool.batch_samples
+        self.width, aside = pool.batch_samples, path.with_name(f".replaced-{path.name}")
+        if aside.exists() and not path.exists():  # an upgrade was killed between its two moves
+            with writing(path):
+                move(aside, path)
         if not path.exists():
             with replacing(path) as draft:
                 self._create(draft)
         check_resumable(path, plan)
+        group, stored = self._open()
+        if self.variables.keys() - self.arrays.keys() or not is_scored_as_today(self._noted):
+            self._upgrade(pool, aside)
+            group, stored = self._open()
+        if (self._noted.get("model_code"), self._noted.get("batch_samples")) == (
+            plan.model_code,
+            self.width,
+        ):
+            self._own_files = json.loads(str(self._noted.get("own_files", "{}")))
+        else:
+            if self.done.any():
+                StoredRuns(path, plan, self.arrays, self._noted, self.done).check(pool)
+            self._own_files = dict(plan.own_files)
+            with writing(path):  # what an abandoned extension left has not been shown to hold
+                self.arrays["status"][stored:] = self.variables["status"].fill
+        with writing(path):
+            self._fit(group)
+
+    def _open(self) -> tuple[zarr.Group, int]:
+        """Finds what is done. Gives the group, and how many of the plan's samples it holds."""
+        path, plan = self.path, self.plan
         with writing(path):
             for leftover in path.rglob("*.partial"):
                 leftover.unlink()
         group = integrity.open_group(path, writable=True)
-        self.arrays, self._noted = integrity.arrays_of(group), dict(group.attrs)
-        same_code = self._noted.get("model_code") == plan.model_code
-        if self.arrays.keys() != self.variables.keys():
-            lost = ", ".join(self.variables.keys() ^ self.arrays.keys())
-            if not same_code:
-                raise different_study(path, [f"the model has changed, and so has {lost}"])
-            raise InputError(f"the metadata of {path} is damaged at {lost}: choose a new out=")
+        self.arrays, self._noted = integrity.arrays_of(group), integrity.attributes_of(group, path)
+        differing = self.variables.keys() ^ self.arrays.keys()
+        if differing and self._noted.get("model_code") == plan.model_code:
+            raise InputError(
+                f"the metadata of {path} is damaged at {', '.join(differing)}: choose a new out="
+            )
+        if changed := differing - (plan.setup.layout.metrics.keys() - self.arrays.keys()):
+            raise different_study(path, [f"the model has changed, and so has {', '.join(changed)}"])
         self.covered = integrity.covered(self.arrays)
         self.rows = self.arrays["status"].chunks[0]
         self.damaged = 0  # samples that were marked as done, but are not whole
@@ -63,15 +94,29 @@ class Store:
         with writing(path):
             for start in range(0, stored, self.rows):
                 self._verify(start, min(start + self.rows, stored))
-        if same_code and self._noted.get("batch_samples") == self.width:
-            self._own_files = json.loads(str(self._noted.get("own_files", "{}")))
-        else:
-            show_same_numbers(path, plan, self.arrays, self._noted, self.done, pool)
-            self._own_files = dict(plan.own_files)
-            with writing(path):  # what an abandoned extension left has not been shown to hold
-                self.arrays["status"][stored:] = self.variables["status"].fill
-        with writing(path):
-            self._fit(group)
+        return group, stored
+
+    def _upgrade(self, pool: Pool, aside: Path) -> None:
+        """A store with today's metrics is built beside this one, and takes its place when whole."""
+        draft = self.path.with_name(f".upgraded-{self.path.name}")
+        try:
+            shutil.rmtree(draft, ignore_errors=True)
+            old = StoredRuns(self.path, self.plan, self.arrays, self._noted, self.done)
+            new = Store(draft, self.plan, pool)
+            for result in old.with_todays_metrics(pool):
+                new.write([result])
+            for name in self._noted.keys() - new._noted.keys():
+                new.note(name, self._noted[name])
+            with writing(self.path):
+                for added in (*self.path.iterdir(), *(self.path / HISTORY).iterdir()):
+                    if not (copy := draft / added.relative_to(self.path)).exists():
+                        (shutil.copytree if added.is_dir() else shutil.copy)(added, copy)
+                shutil.rmtree(aside, ignore_errors=True)
+                move(self.path, aside)
+                move(draft, self.path)
+            shutil.rmtree(aside, ignore_errors=True)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
 
     def write(self, results: Sequence[Result]) -> int:
         """Stores the samples that are not yet done, and returns how many those were."""
@@ -94,9 +139,20 @@ class Store:
 
     def note(self, name: str, text: str) -> None:
         with writing(self.path):
-            # Opened with its consolidated metadata, so that one write keeps both.
-            zarr.open_group(PatientStore(self.path), mode="r+").update_attributes({name: text})
-        self._noted[name] = text
+            self._keep(self._noted | {name: text})
+
+    def _keep(self, attributes: dict[str, Any]) -> None:
+        """The copy first, as it is the one that counts."""
+        self._noted, store = attributes, PatientStore(self.path)
+        zarr.open_group(
+            store, path=COPY, mode="a", use_consolidated=False, zarr_format=3
+        ).update_attributes(self._copy(attributes))
+        zarr.consolidate_metadata(store).update_attributes(attributes)
+
+    def _copy(self, attributes: dict[str, Any]) -> dict[str, Any]:
+        names = *self._attributes(), "own_files", "backends", "step_check"
+        ours = {name: attributes[name] for name in names if name in attributes}
+        return {"study": ours, "variables": {n: v.attributes for n, v in self.variables.items()}}
 
     def _write_chunk(self, results: list[Result]) -> None:
         parts = [self._blocks(result) for result in results]
@@ -144,6 +200,7 @@ class Store:
         attributes = self._attributes() | {"own_files": json.dumps(self.plan.own_files)}
         group = zarr.create_group(PatientStore(path), zarr_format=3, attributes=attributes)
         group.create_group(HISTORY)
+        group.create_group(COPY, attributes=self._copy(attributes))
         for name, variable in self.variables.items():
             array = group.create_array(
                 name,
@@ -210,7 +267,8 @@ class Store:
         attributes = self._attributes() | {"own_files": json.dumps(self._own_files)}
         if self.done.all():
             del attributes["versions"]  # those that computed it
-        if not attributes.items() <= self._noted.items():
-            group.update_attributes(attributes)
-            self._noted |= attributes
-        zarr.consolidate_metadata(PatientStore(self.path))
+        attributes = self._noted | attributes
+        if attributes != dict(group.attrs) or COPY not in group:
+            self._keep(attributes)
+        else:
+            zarr.consolidate_metadata(PatientStore(self.path))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+from uuid import uuid4
 
 import psutil
 
@@ -26,10 +27,18 @@ class _Loaded:
     module: Any
     stamps: dict[Path, Stamp]
     parts: dict[str, object] = field(default_factory=dict)
+    last_used_in: str = field(default_factory=lambda: command)
 
 
 _loaded: dict[tuple[str, bytes], _Loaded] = {}
+command: str = uuid4().hex
 _imported: dict[Path, Stamp] = {}  # each module's file, as it was when it last ran
+
+
+def start_command(token: str | None = None) -> None:
+    """Code that may read files unseen runs anew in each command. A worker is given the token."""
+    global command
+    command = token or uuid4().hex
 
 
 def travels(name: str) -> bool:
@@ -89,6 +98,9 @@ def _forget_compiled_loops() -> None:
 
 
 def _has_changed(place: str, loaded: _Loaded) -> bool:
+    if loaded.last_used_in != command and own_files.may_read_unseen(place):
+        return True
+    loaded.last_used_in = command
     loaded.stamps = own_files.as_read(place) | loaded.stamps
     return any(own_files.stamp(file) != state for file, state in loaded.stamps.items())
 
@@ -101,6 +113,8 @@ def _run(place: str, attribute: str, source: bytes, sent: bool, again: bool) -> 
         if sent:
             setattr(module, attribute, cloudpickle.loads(source))
         return _Loaded(module, {})
+    if place.endswith(".py"):
+        own_files.put_neighbours_first(Path(place))
     files = [file for file in own_files.used_by(place) if file.suffix == ".py"]
     stamps = {file: own_files.stamp(file) for file in files}
     stale = again or any(_may_be_outdated(file, stamps[file]) for file in files)

@@ -5,6 +5,7 @@ imported in a roundabout way, is noted as it happens.
 """
 
 import ast
+import importlib
 import os
 import site
 import sys
@@ -34,14 +35,56 @@ _LIBRARIES = tuple(
 _watched: dict[str, dict[Path, Stamp]] = {}  # by Python file: what it has read, and in which state
 
 
+_neighbourhoods: list[str] = []  # the folders of the user's files, which we have put on sys.path
+# These open their files through Python, if at all. SQLite, HDF5 and other C libraries do not.
+_READ_IN_SIGHT = """
+__future__ abc collections control csv dataclasses enum functools itertools jax json math numpy
+operator pathlib scipy study sys types typing yaml
+"""
+
+
+def put_neighbours_first(file: Path) -> None:
+    """Lets a file import the modules beside it: after the libraries, but before another file's."""
+    folder = str(file.absolute().parent)
+    others = [other for other in _neighbourhoods if other != folder]
+    libraries = [place for place in sys.path if place not in _neighbourhoods]
+    _neighbourhoods[:] = [place for place in (folder, *others) if place not in libraries]
+    sys.path[:] = *libraries, *_neighbourhoods
+    importlib.invalidate_caches()
+    for name in list(sys.modules):
+        if _is_a_neighbour(name, others) and PathFinder.find_spec(name.partition(".")[0], [folder]):
+            del sys.modules[name]
+
+
+def _is_a_neighbour(module: str, folders: list[str]) -> bool:
+    origin = getattr(
+        getattr(sys.modules.get(module), "__dict__", {}).get("__spec__"), "origin", None
+    )
+    roots = (f"{folder}{os.sep}{module.partition('.')[0]}" for folder in folders)
+    return bool(origin) and any(str(origin).startswith((f"{r}.", r + os.sep)) for r in roots)
+
+
+def may_read_unseen(place: str) -> bool:
+    return any(
+        not level
+        and name not in _READ_IN_SIGHT.split()
+        and not is_own(locate(name, file.parent) or Path(__file__))
+        for file in used_by(place)
+        if file.suffix == ".py"
+        for level, name in _imported_names(file, stamp(file))
+        if "." not in name
+    )
+
+
 def locate(place: str, beside: Path | None = None) -> Path | None:
     """The file of `path/to/file.py` or of a module, without running it or its packages."""
     if place.endswith(".py"):
         return Path(place)
-    if place in sys.modules:
+    if place in sys.modules and not (beside and _is_a_neighbour(place, _neighbourhoods)):
         file = getattr(sys.modules[place], "__file__", None)
         return Path(file) if file and place != "__main__" else None
-    folders, spec = [*sys.path, *([str(beside)] if beside else [])], None
+    libraries = [folder for folder in sys.path if folder not in _neighbourhoods]
+    folders, spec = [*libraries, *([str(beside)] if beside else []), *_neighbourhoods], None
     for part in place.split("."):
         try:
             spec = PathFinder.find_spec(part, folders) if part else None

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from support import COMMAND, SHORT_DRIVE, start, swept
@@ -12,6 +13,7 @@ from support import COMMAND, SHORT_DRIVE, start, swept
 import study
 from study.cluster import connection
 from study.commands.common.outcome import claim
+from study.support.expansion import check_interpolations
 
 SMALL = (*SHORT_DRIVE, "sweep.samples=64")
 DEAD = "observer.gains.filter_time=1e9"
@@ -174,3 +176,46 @@ def test_the_verdict_comes_before_the_figures(cli, capsys, monkeypatch):
     printed = cli("run", *SMALL)[1]
     assert "simulated runs pass" in before[0]
     assert printed.startswith("Report: ")
+
+
+def test_hydras_keys_for_folders_do_as_its_manual_says(cli):
+    np.savez("model.npz", A=[[-1.0]], B=[[1.0]])
+    linear = "plant=linear", "plant.matrices.file=model.npz", "observer=ekf"
+    assert cli("certify", *linear, "hydra.job.chdir=true", "hydra.run.dir=one")[0] == 0
+    assert Path("one/summary.json").exists()
+    jobs = "-m", *linear, "observer.gains.sensor_noise=0.1,0.2"
+    named = "hydra.sweep.dir=two", "hydra.sweep.subdir=job${hydra.job.num}", "hydra.job.chdir=true"
+    assert (
+        cli("certify", *jobs, *named)[0] == cli("certify", *jobs, "hydra.sweep.dir=three")[0] == 0
+    )
+    assert sorted(path.parent.name for path in Path("two").glob("*/summary.json")) == [
+        "job0",
+        "job1",
+    ]
+    assert [(path / "summary.json").exists() for path in Path("three").glob("*/")] == [True] * 2
+
+
+@pytest.mark.parametrize(
+    ("entry", "arguments"),
+    [
+        ("*a{}", "--config-dir . sweep=huge"),
+        ("*a{}", "--config-path {here}/sweep --config-name huge"),
+        ("'${{sweep.a{}}}'", "--config-dir . sweep=huge"),
+        ("'${{..a{}}}'", "--config-dir . sweep=huge"),
+    ],
+)
+def test_a_config_that_would_blow_up_is_refused(cli, entry, arguments):
+    lines = [
+        f"a{n}: &a{n} [{', '.join([entry.format(n - 1) if n else '1'] * 9)}]" for n in range(10)
+    ]
+    Path("sweep").mkdir()
+    Path("sweep/huge.yaml").write_text("\n".join(lines))
+    status, text = cli("run", *arguments.format(here=Path.cwd()).split())
+    assert (status, "the limit of 100,000 values" in text) == (2, True), text
+
+
+def test_ordinary_aliases_and_a_long_table_are_read():
+    Path("sweep").mkdir()
+    Path("sweep/mine.yaml").write_text("samples: &n 3\nseeds: *n")
+    assert study.configure(sweep="mine", config_dir=".").sweep.seeds == 3
+    check_interpolations({"times": [0.0] * 300_000, "first": "${times[0]}"})

@@ -34,8 +34,8 @@ def played(name, estimates, armed=True, suspended=False, unclear=False):
 
     def step(state, now):
         at, values, is_armed, *said = now
-        state, up = alarms.step(state, at, Findings(values, 0.0, {}, *said), is_armed)
-        return state, (up, alarms.diagnosis(state))
+        state = alarms.step(state, at, Findings(values, 0.0, {}, *said), is_armed)
+        return state, (state.up, alarms.diagnosis(state))
 
     flags = (np.broadcast_to(flag, index.shape) for flag in (armed, unclear, suspended))
     with jax.enable_x64(True):

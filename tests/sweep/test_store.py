@@ -145,6 +145,24 @@ def test_variables_that_the_user_adds_do_no_harm(cli):
     assert_same_numbers(study.open_results(STORE), swept(*SHORT_DRIVE, "sweep.samples=200"))
 
 
+@pytest.mark.parametrize("how", ["derived", "bare", "stale", "history", "unconsolidated"])
+def test_a_store_survives_a_write_that_replaces_its_attributes(how):
+    fill(samples=64)
+    stale = xr.open_zarr(STORE, chunks=None).load()
+    fill(samples=100)
+    old, group = study.open_results(STORE), "history" if how == "history" else None
+    stored = xr.open_zarr(STORE, group=group, chunks=None)
+    twice = 2 * stored["fault_estimate" if group else "fault_rmse"]
+    added = twice.to_dataset(name="twice").drop_encoding()
+    added = {"bare": added.drop_attrs(), "stale": added.assign_attrs(stale.attrs)}.get(how, added)
+    added.to_zarr(STORE, group=group, mode="a", consolidated=how != "unconsolidated")
+    xr.testing.assert_identical(study.open_results(STORE), old)
+    assert fill(samples=200).computed_runs == 100 * 4
+    grown = xr.open_zarr(STORE, group=group, chunks=None)
+    np.testing.assert_array_equal(grown["twice"][:100], twice)
+    assert json.loads(xr.open_zarr(STORE).attrs["config"])["sweep"]["samples"] == 200
+
+
 def test_after_an_interrupted_extension_both_counts_work_and_nothing_is_lost():
     fill(samples=100)
     old = study.open_results(STORE)

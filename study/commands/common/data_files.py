@@ -70,6 +70,7 @@ def _inline_table(profile: dict[str, Any], unit: str, values: dict[str, Any]) ->
                 raise
             advice += str(error)
     profile |= {"kind": "table", "times": times.tolist(), "values": numbers.tolist()}
+    profile["source"] = path.name
 
 
 def _section(values: Mapping[str, Any], *path: str) -> dict[str, Any]:

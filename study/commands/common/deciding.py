@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import xarray as xr
 
 from study.analysis.margins import Evaluate
@@ -15,7 +16,7 @@ from study.cluster.pool import Pool
 from study.commands.common.config import Config
 from study.commands.common.outcome import Outcome, naming_own_code, publish
 from study.errors import InputError, unknown_name
-from study.metrics.names import NEED_A_FAULT
+from study.metrics.requirements import applies
 from study.quantity import Quantity
 from study.report.decision_pages import decision_page
 from study.sweep.journal import Journal
@@ -54,8 +55,10 @@ def confirmation(config: Config, results: xr.Dataset) -> dict[str, Any]:
 def known_metric(plan: Plan, metric: str) -> str:
     if metric not in plan.setup.layout.metrics:
         raise unknown_name("metric", metric, plan.setup.layout.metrics)
-    if metric in NEED_A_FAULT and not fault_sizes(plan.sweep, plan.setup.layout).any():
-        raise InputError(f"{metric} needs a fault, and every magnitude is 0")
+    faults, sizes = plan.setup.layout.faults, fault_sizes(plan.sweep, plan.setup.layout)
+    present = faults.present(dict(zip(faults.names, faults.rows(sizes).T, strict=True)))
+    if not np.any(applies(metric, present)):
+        raise InputError(f"{metric} needs a fault, and no run has the one that it is about")
     return metric
 
 

@@ -8,7 +8,9 @@ from study.commands.common.outcome import check_folder
 from study.errors import InputError
 from study.rig.faults import usual_sizes
 from study.simulation.setup import Setup
+from study.support import process
 from study.sweep.plan import Plan
+from study.user_code import loading
 
 _SWEEPING = ("run", "sensitivity", "margin", "tune")
 _ON_RESULTS = ("replay", "report", "export")
@@ -31,6 +33,8 @@ _SEVERAL = {"results": ("report",), "log": ("validate", "calibrate")}
 
 
 def preflight(command: str, config: Config) -> None:
+    if not process.is_ours:
+        loading.start_command()
     _check_keys(command, config)
     if command in (*_SWEEPING, "validate"):
         _trace_own_code(config, Plan(config).setup)

@@ -14,6 +14,7 @@ from study.support.gains import Gains
 
 _FIRST_DEVIATION = 0.3  # of a state's size
 _SURE = 3.0  # standard deviations
+_MOST_SHARE_IN_NAMING = 0.1
 
 
 class BlockSums(NamedTuple):
@@ -97,9 +98,14 @@ def belief_of(design: Design, gains: Gains, memory: Memory, suspended: Scalar) -
         abs(memory.augmented[:count]),
         slice(len(design.sizes), len(design.sizes) + count),
     )
-    misjudged = (gains["prior_scale"] * design.size_error * size) ** 2
-    deviations = jnp.sqrt(jnp.maximum(variance.at[faults].add(misjudged), 0.0))
-    high, sure = size > np.array(design.thresholds), size > _SURE * deviations[faults]
+    share = gains["prior_scale"] * design.size_error
+    deviations = jnp.sqrt(jnp.maximum(variance.at[faults].add((share * size) ** 2), 0.0))
+    # A wide tolerance leaves it open how large a fault is, but not whether it is there.
+    of_presence = variance[faults] + (jnp.minimum(share, _MOST_SHARE_IN_NAMING) * size) ** 2
+    high, sure = (
+        size > np.array(design.thresholds),
+        size > _SURE * jnp.sqrt(jnp.maximum(of_presence, 0.0)),
+    )
     unclear = (high & ~sure).any() | (search.matters & ~sure.any())
     terms = terms_at(design, memory.augmented, memory.basis)
     return Belief(tuple(memory.dynamic), terms, tuple(deviations), unclear, suspended)
