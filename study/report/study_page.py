@@ -130,9 +130,9 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
     for name, found in summary["by_fault"].items():
         error, time = (units[f"{name}_{kind}"] for kind in ("rmse", "convergence_time"))
         lines.append(
-            f"Median {error.name}, in the {found['runs']:,} runs with that fault: "
-            f"{error.show(found['rmse'], 'none')}. "
-            f"Median convergence time: {time.show(found['convergence_time'], 'never')}."
+            f"Median {error.name}: {error.show(found['rmse'], 'none')}. "
+            f"Median convergence time: {time.show(found['convergence_time'], 'never')}. "
+            f"Both are of the {found['runs']:,} runs that have this fault."
         )
     lines.append(
         f"Units that pass all their runs: {interval(summary['by_sample']['pass'])}, "

@@ -11,7 +11,6 @@ from matplotlib.collections import FillBetweenPolyCollection
 from study.detectors.base import UNCLEAR
 from study.metrics.names import EVENTS, Status
 from study.metrics.requirements import in_words
-from study.quantity import Quantity
 from study.report.canvas import BLACK, BLUE, RED, new_axes, picture, thinned
 from study.report.page import Later, Page, Picture, Section, Table
 from study.rig.faults import MAIN
@@ -40,7 +39,7 @@ def trace_page(
     subject, metrics = who(settings.observer.name, settings.plant.name), summary["metrics"]
     lines = [
         f"One simulated run of {subject}.",
-        headline(layout.metrics, metrics, summary["true_faults"]),
+        *headline(layout, metrics, summary["true_faults"]),
         *diagnosis_lines(layout, summary["diagnosis"]),
         " ".join(summary["basis"]),
         *summary["warnings"],
@@ -76,20 +75,25 @@ def diagnosis_lines(layout: Layout, found: Mapping[str, Any] | None) -> list[str
     return [f"Diagnosis: {found['fault']}, of {size}, named at {found['time']:.6g} s."]
 
 
-def headline(
-    described: Mapping[str, Quantity], metrics: Mapping[str, float], faults: Sequence[str] = ()
-) -> str:
-    """Of the faults that are there."""
+def headline(layout: Layout, metrics: Mapping[str, float], faults: Sequence[str]) -> list[str]:
+    """A line for each fault that is there."""
 
     def shown(name: str, otherwise: str) -> str:
-        unit = Unit.of(described[name].attributes)
-        return f"{capital(unit.name)}: {unit.show(metrics.get(name), otherwise)}."
+        return Unit.of(layout.metrics[name].attributes).show(metrics.get(name), otherwise)
 
-    errors = [shown(f"{group}_rmse", "none") for group in groups_of(described, faults)]
     if not faults:
-        return f"There is no fault. {errors[0]}"
-    times = [shown(f"{group}_convergence_time", "never") for group in groups_of(described, faults)]
-    return " ".join([*errors, *times, shown("detection_delay", "no detection")])
+        absent = layout.faults.unit.long_name
+        return [f"There is no fault. RMS error: {shown('fault_rmse', 'none')} of {absent}."]
+    lines = [
+        f"{capital(layout.faults.entry(name).quantity.long_name)}. "
+        f"RMS error: {shown(f'{group}_rmse', 'none')}. "
+        f"Convergence time: {shown(f'{group}_convergence_time', 'never')}."
+        for name, group in zip(faults, groups_of(layout.metrics, faults), strict=True)
+    ]
+    return [
+        *lines[:-1],
+        f"{lines[-1]} Detection delay: {shown('detection_delay', 'no detection')}.",
+    ]
 
 
 def groups_of(metrics: Container[str], faults: Sequence[str] | None) -> list[str]:

@@ -155,7 +155,7 @@ def _is_unfinished(status: zarr.Array, samples: int) -> bool:
 
 
 def _without_places(settings: StudySettings) -> dict[str, Any]:
-    """The user's code is known by what it computes, and a table by its numbers, wherever they lie."""
+    """Code is known by what it computes, and a table by its numbers, wherever they lie."""
     values = settings.plain()
     for part, name in settings.parts.items():
         values[part]["name"] = "your own" if ":" in name else name

@@ -1,5 +1,6 @@
 """Which runs a requirement and a figure are about, and what a verdict says of itself."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -103,12 +104,14 @@ def test_a_figure_is_over_the_runs_that_have_its_fault():
         assert found.summary["by_fault"][name]["rmse"] == np.quantile(
             own, 0.5, method="inverted_cdf"
         )
-        assert f"{own.long_name}, in the {own.size} runs with that fault" in found.text
+        assert re.search(
+            f"{own.long_name}: .* the {own.size} runs that have this fault", found.text
+        )
     leak = found.data["leak_rmse"].sel(case="leak")
     assert found.summary["metrics"]["fault_rmse"]["median"] == leak.median()
     text = command("simulate", *TANK, case="gauge").text
-    assert "RMS error of the gauge fault estimate" in text
-    assert "leak estimate" not in text
+    assert "Gauge fault. RMS error: " in text
+    assert "Leak. " not in text
 
 
 @pytest.mark.parametrize(
@@ -142,7 +145,7 @@ def test_the_cells_short_has_the_error_of_the_runs_that_have_it():
     write_cycle()
     found = command("run", *LAG[2:], "plant=cell", "observer=tracking", "sweep.samples=16")
     assert found.summary["metrics"]["fault_rmse"]["median"] == pytest.approx(7.7e-4, rel=0.1)
-    assert "short fault estimate, in the 16 runs with that fault: 0.0007" in found.text
+    assert "short fault estimate: 0.0007" in found.text
 
 
 @pytest.mark.slow
@@ -150,7 +153,7 @@ def test_the_turbines_run_gives_the_figures_of_the_fault_that_is_there():
     write_wind()
     found = command("simulate", "plant=turbine", "observer=tracking", case="pitch_scaled")
     error = 100 * found.summary["metrics"]["pitch_scaled_rmse"]
-    assert f"RMS error of the pitch scaled fault estimate: {error:.3g} %" in found.text
+    assert f"Pitch scaled fault. RMS error: {error:.3g} %" in found.text
     assert "stuck" not in found.text.splitlines()[2]
 
 

@@ -58,7 +58,8 @@ def known_metric(plan: Plan, metric: str) -> str:
     faults, sizes = plan.setup.layout.faults, fault_sizes(plan.sweep, plan.setup.layout)
     present = faults.present(dict(zip(faults.names, faults.rows(sizes).T, strict=True)))
     if not np.any(applies(metric, present)):
-        raise InputError(f"{metric} needs a fault, and no run has the one that it is about")
+        cause = "no run has the one that it is about" if sizes.any() else "every magnitude is 0"
+        raise InputError(f"{metric} needs a fault, and {cause}")
     return metric
 
 
