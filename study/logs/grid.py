@@ -9,11 +9,9 @@ from numpy.typing import NDArray
 
 from study.errors import InputError
 from study.logs.log import Channel, Floats, counted, listing
+from study.logs.pacing import ON_GRID, find_gaps, jitter_of, unrounded, usual_step
 from study.logs.readers.limits import check_size
 from study.logs.settings import BenchSettings
-
-ON_GRID = 0.01
-"""A sample within this share of a step from a grid point is taken as it is."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +29,14 @@ class Timeline:
 
     def gaps(self, gap_steps: float) -> NDArray[np.intp]:
         """The index of each sample that a gap follows."""
-        return np.flatnonzero(np.diff(self.time) > gap_steps * self.step)
+        return find_gaps(self.time, self.step, gap_steps)
 
 
 def order_time(time: Floats) -> Timeline:
     """Leave out the samples whose time is missing, repeated or out of order."""
     if np.isfinite(time).all() and (time[1:] > time[:-1]).all():
-        return Timeline(time, slice(None))
+        time, findings = unrounded(time)
+        return Timeline(time, slice(None), findings)
     rows = np.flatnonzero(np.isfinite(time))
     known, findings = time[rows], []
     if missing := len(time) - len(rows):
@@ -64,26 +63,8 @@ def order_time(time: Floats) -> Timeline:
             f"the time is not usable ({'; '.join(findings)}). {remedy}, "
             "or name another column with bench.read.time_column=NAME"
         )
-    return Timeline(time[rows], rows, findings, problem)
-
-
-def usual_step(time: Floats) -> float:
-    """The sample time: the roundest step or rate that the jitter of the stamps allows."""
-    steps = np.diff(time)
-    if not len(steps):
-        return np.nan
-    middle = np.quantile(steps, 0.5, method="lower")
-    regular = steps[np.abs(steps - middle) <= 0.55 * middle]
-    if not len(regular):
-        return float(middle)
-    mean = float(regular.mean())
-    stretches = 1 + len(steps) - len(regular)
-    slack = (1e-3 * mean + 2 * regular.std()) * stretches**0.5 / len(regular)
-    for digits in range(12):
-        for step in (float(f"{mean:.{digits}e}"), 1 / float(f"{1 / mean:.{digits}e}")):
-            if abs(step - mean) <= slack:
-                return step
-    return mean
+    time, rounding = unrounded(time[rows])
+    return Timeline(time, rows, findings + rounding, problem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,18 +154,22 @@ def common_grid(tracks: Sequence[Track], bench: BenchSettings) -> tuple[Grid, li
         return Grid(float(start), step, int(count)), findings
     grid = Grid(float(start), step, int(count))
     for timeline in dict.fromkeys(track.timeline for track in tracks):
-        if not grid.holds(timeline) and (lost := _without_a_point(timeline.time, grid, end)):
+        if not grid.holds(timeline) and (lost := _without_a_point(timeline, grid, end)):
             names = listing([track.channel for track in tracks if track.timeline is timeline])
             findings.append(f"{names}: {lost}")
     return grid, findings
 
 
-def _without_a_point(time: Floats, grid: Grid, end: float) -> str:
+def _without_a_point(timeline: Timeline, grid: Grid, end: float) -> str:
     """A finding on the samples that share their nearest grid point, or lie past the last."""
+    time, step = timeline.time, timeline.step
+    jitters = jitter_of(time, step) > 0.05 * step and grid.step < 1.1 * step
     time = time[np.searchsorted(time, grid.start) : np.searchsorted(time, end, side="right")]
     # Off the half, so that samples midway between the points do not round both ways.
     nearest = np.floor((time - grid.start) / grid.step + 0.5 - ON_GRID)
     lost = (nearest[1:] == nearest[:-1]) | (nearest[1:] >= grid.count)
+    if jitters:  # which brings two or three readings together, but not more
+        lost &= nearest[1:] == np.append([-1] * 3, nearest)[1 : len(nearest)]
     if not lost.any():
         return ""
     finest = np.quantile(np.diff(time)[lost], 0.1, method="lower")
@@ -219,6 +204,10 @@ def describe_gaps(timeline: Timeline, origin: float, bench: BenchSettings) -> li
     lengths = timeline.time[gaps + 1] - timeline.time[gaps]
     bridged = lengths <= bench.bridge_gaps + ON_GRID * timeline.step
     findings = []
+    if late := np.count_nonzero(np.diff(timeline.time) > bench.gap_steps * timeline.step) - len(
+        gaps
+    ):
+        findings.append(f"{counted(int(late), 'long step')} taken as jitter, and interpolated")
     for chosen in (bridged, ~bridged):
         if chosen.any():
             longest = lengths[chosen].max()
