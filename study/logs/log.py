@@ -40,6 +40,8 @@ class Channel:
     """The path of the column that the file names as this one's time."""
     texts: NDArray[np.object_] | None = None
     """The cells of a column of words."""
+    local: bool = False
+    """Whether the stamps have no zone, and so may follow summer time."""
 
     @property
     def path(self) -> str:

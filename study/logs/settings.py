@@ -45,6 +45,10 @@ class ReadOptions(Settings):
     missing: tuple[float, ...] = ()
     """Numbers that the logger writes in place of a reading, such as -9999."""
     max_gigabytes: PositiveFloat = 4.0
+    summer_time: bool | None = None
+    """Whether stamps that jump by an hour, on the hour, do so because the clocks changed."""
+    good: tuple[Text, ...] = ()
+    """The quality flags that mark a good reading. Any other flag then marks a bad one."""
 
     @field_validator("delimiter", "decimal", mode="before")
     @classmethod

@@ -6,6 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
+from study.errors import InputError
 from study.logs.log import Channel, Floats, listing, plain_name
 from study.logs.names import time_unit_at_end, words_of
 from study.logs.units import is_unit, seconds_in
@@ -55,17 +56,21 @@ def find_owners(columns: Sequence[Channel], findings: list[str]) -> Owners:
     by_path = {column.path: column for column in columns}
     owners = {c: by_path[c.clock] for c in columns if c.clock in by_path}
     clocks = []
+    ranks = {column: _rank(column, column is columns[0]) for column in columns}
     for table in tables.values():
-        ranks = {column: _rank(column, column is columns[0]) for column in table}
+        for restarting, steady in _stand_ins([c for c in table if ranks[c]]).items():
+            findings.append(f"'{restarting.name}' goes back, so '{steady.name}' was taken")
+            ranks[steady] = max(ranks[steady], ranks[restarting], 2)
+            table.remove(restarting)
         untimed = [c for c in table if c.time is None and c not in owners]
         if paired := _pairs(untimed, ranks, findings):
             owners |= paired
-        elif (best := max(ranks.values())) > 0:
+        elif (best := max(ranks[column] for column in table)) > 0:
             clocks += [column for column in table if ranks[column] == best]
     shared = share_out([c for c in columns if c.time is None and c not in owners], clocks, columns)
     if used := [clock for clock in clocks if clock in shared.values()]:
         others = [c for c in clocks if c not in used and c not in owners.values()]
-        if others or _rank(used[0], used[0] is columns[0]) == 1:
+        if others or ranks[used[0]] == 1:
             findings.append(
                 f"{'several columns look like time' if others else 'no column is plainly the time'}"
                 f"; '{used[0].name}' was taken, and bench.read.time_column=NAME picks another"
@@ -94,9 +99,63 @@ def share_out(
     return owners
 
 
+def check_against_others(clock: Channel, others: Sequence[Channel]) -> None:
+    """Refuse a clock if another, which is as plainly the time of the same rows, contradicts it."""
+    if _rank(clock, False) < 4:
+        return
+    for other in others:
+        if (other.group, len(other.values)) != (clock.group, len(clock.values)) or other.problem:
+            continue
+        is_plain = other.stamps == "date and clock" or is_time_name(other.name)
+        if not is_plain or _rank(other, False) < 4 or not np.isfinite(clock.values).any():
+            continue
+        if direction(other.values) == direction(clock.values) != 0 and _clash(clock, other):
+            spans = [float(np.nansum(np.abs(_steps(column)))) for column in (clock, other)]
+            raise InputError(
+                f"'{clock.label or clock.name}' covers {spans[0]:.6g} s, but "
+                f"'{other.label or other.name}' {spans[1]:.6g} s; "
+                "name the right one with bench.read.time_column=NAME"
+            )
+
+
+def _steps(column: Channel) -> Floats:
+    return np.diff(column.values) * (seconds_in(stated_unit(column)) or 1.0)
+
+
+def _clash(first: Channel, second: Channel) -> bool:
+    """Whether they run at different paces for most of the log. A pause or a jump is no clash."""
+    steps = np.array([_steps(first), _steps(second)]) * direction(second.values)
+    steps = steps[:, (steps >= 0).all(axis=0)]
+    if not steps.any(axis=1).all():
+        return False
+    resolution = max(own[own > 0].min() for own in steps)
+    count = int(np.clip(steps.sum(axis=1).max() / resolution / 10, 1, 9))
+    one, other = np.array([part.sum(axis=1) for part in np.array_split(steps, count, axis=1)]).T
+    return bool(np.mean(np.abs(one - other) > 0.02 * other + 1.5 * resolution) > 0.5)
+
+
+def _stand_ins(clocks: Sequence[Channel]) -> Owners:
+    """For each clock that starts again, as a step's time does, one that keeps pace and goes on."""
+    found: Owners = {}
+    for steady in clocks if len(clocks) > 1 else ():
+        way = direction(steady.values)
+        steps = way * _steps(steady)
+        if steady.problem or (steps < 0).any() or np.count_nonzero(steps > 0) <= 0.9 * len(steps):
+            continue
+        for clock in clocks:
+            own = way * clock.values
+            restarts = ((own[1:-1] < own[:-2]) & (own[2:] < own[:-2])).any()
+            is_alike = bool(stated_unit(clock)) == bool(stated_unit(steady))
+            if restarts and is_alike and direction(own) >= 0 and not _clash(clock, steady):
+                found.setdefault(clock, steady)
+    return found
+
+
 def _rank(column: Channel, is_first: bool) -> float:
     """How surely a column is the time; 0 if it is not."""
     has_time_unit = seconds_in(stated_unit(column)) is not None
+    if column.stamps and not np.isfinite(column.values).any():
+        return 3 * is_time_name(column.name)
     if column.stamps:
         return 1.5 if column.stamps == "date" else 4
     if is_time_name(column.name):
@@ -185,10 +244,7 @@ def _is_own_time(column: Channel, main: Channel, rank: float) -> bool:
 
 def _in_step(first: Channel, second: Channel) -> bool:
     """Whether both mostly advance alike, as a time of day and an hour meter do."""
-    spans = []
-    for column in (first, second):
-        steps = np.diff(column.values[:100_000]) * (seconds_in(stated_unit(column)) or 1.0)
-        spans.append(float(np.nansum(np.maximum(steps, 0))))
+    spans = [float(np.nansum(np.maximum(_steps(column), 0))) for column in (first, second)]
     return abs(spans[0] - spans[1]) <= 0.02 * max(spans)
 
 

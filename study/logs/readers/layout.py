@@ -11,7 +11,7 @@ from study.logs.names import words_of
 from study.logs.readers.clocks import is_time_name
 from study.logs.readers.limits import check_columns
 from study.logs.readers.numerals import NUMBER, is_missing, tidy
-from study.logs.readers.stamps import STAMP
+from study.logs.readers.stamps import STAMP, spelt_fields
 from study.logs.spellings import GAUGE
 from study.logs.units import is_unit, seconds_in, split_heading
 
@@ -293,6 +293,8 @@ def _is_units(row: Row, headings: Row, valued: Sequence[int]) -> bool:
         return False
     cells = {i: row[i] for i in valued if i < len(row) and row[i] and not is_value(row[i])}
     if any(is_time_name(headings[i]) and seconds_in(cell) for i, cell in cells.items()):
+        return True
+    if any(map(spelt_fields, cells.values())):
         return True
     units = sum(cell[0] + cell[-1] in ("[]", "()") or is_unit(cell) for cell in cells.values())
     return units >= max(len(cells) / 2, 1)

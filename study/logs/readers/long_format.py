@@ -46,7 +46,7 @@ def _split(table: list[Channel], time: Floats, findings: list[str]) -> dict[Chan
     names, codes = _combined(tags)
     values = [column for column in values if column not in tags]
     check_columns(len(names) * len(values))
-    generic = [column for column in values if _VALUE.fullmatch(_spelt(column))]
+    generic = list(filter(is_value_name, values))
     for code, name in enumerate(names):
         rows = np.flatnonzero(codes == code)
         own_time = time[rows]
@@ -61,6 +61,10 @@ def _split(table: list[Channel], time: Floats, findings: list[str]) -> dict[Chan
             replaced.setdefault(column, []).append(channel)
     findings.append(f"the rows were split into channels by '{tags[0].name}'")
     return replaced | {column: [] for column in (*tags, *units)}
+
+
+def is_value_name(column: Channel) -> bool:
+    return bool(_VALUE.fullmatch(_spelt(column)))
 
 
 def _spelt(column: Channel) -> str:
@@ -80,7 +84,7 @@ def _is_tag(column: Channel, values: Sequence[Channel], time: Floats, findings: 
     kinds = len(set(cells[changes].tolist()) | {cells[-1]}) if len(changes) else 1
     if kinds < 2 or kinds > len(cells) / 2 or "" in cells[changes].tolist():
         return False
-    has_value = any(_VALUE.fullmatch(_spelt(other)) for other in values)
+    has_value = any(map(is_value_name, values))
     if column.texts is None and not has_value and len(values) > 2:
         return False
     steps = np.diff(time)

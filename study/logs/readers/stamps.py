@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -22,36 +23,67 @@ _DATE = (
 )
 _CLOCK = r"(\d{1,4}):([0-5]?\d)(?::([0-5]?\d|60))?(?:[.,](\d+)|:(\d{3}))?"
 _ZONE = r"(?:utc|gmt)?[-+]\d\d?(?::?\d\d)?|z|utc|[a-z]{1,3}[tz]"
-_DAYS = r"\d+ days?|\d+(?=\.\d\d:\d\d:)"
+_DAYS = r"\d+ days?|\d+ ?d(?= ?\d+:)|\d+(?=\.\d\d:\d\d:)"
 _STAMP = (
-    rf"(?=.)(?:({_DATE}|{_DAYS})(?:[T_.]|,? +|$))?"
+    rf"(?=.)(?:({_DATE}|{_DAYS})(?:[T_.]|,? +|$|(?<=d)))?"
     rf"(?:{_CLOCK} ?([ap]\.?m\.?)? ?({_ZONE})?(?: [a-z]{{3,4}})?)?"
 )
 # Finland and Denmark write a clock with points, and file names with hyphens.
 _DOTTED = rf"(?:((?:{_DATE})(?:[T_]|,? +)))?([01]?\d|2[0-3])[.-]([0-5]\d)[.-]([0-5]\d)([.,]\d+)?"
-STAMP = re.compile(f"{_STAMP}|{_DOTTED}", re.IGNORECASE)
+_FIELDS = re.compile(
+    rf"(?:({_DATE})(?:[T_]|,? +))?(\d{{1,6}}(?::\d{{1,6}}){{1,4}}(?:[.,]\d+)?)", re.I
+)
+STAMP = re.compile(f"{_STAMP}|{_DOTTED}|{_FIELDS.pattern}", re.IGNORECASE)
 _WITH_COLONS, _WITH_POINTS = re.compile(_STAMP, re.IGNORECASE), re.compile(_DOTTED, re.IGNORECASE)
 _PLAIN_ISO = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d{1,9})?\n)+", re.ASCII)
 # Only the change between two names in one log matters, so summer time is all that must be known.
 _SUMMER_TIME = re.compile(r"[a-z]{1,2}dt|[cewm]est|mesz|bst|ist", re.IGNORECASE)
-_EPOCH = date(2020, 1, 1)
+EPOCH = date(2020, 1, 1)
+SPREADSHEET_ORIGIN = DAY * (date(1899, 12, 30) - EPOCH).days
+# A spreadsheet shows a duration of a day or more as a date, counted from one of these.
+_DAY_ZERO = {1900: date(1899, 12, 31), 1904: date(1904, 1, 1)}
+_SPELT_CLOCK = re.compile(
+    r"(?<![a-z])(?=[a-z]+[:.][a-z])(d+:)?(h+r?[:.])?(m+(?:in)?\b:?)?\.?(s+(?:ec)?\b)?"
+    r"(?(4)(?:[:.]([a-z]+|0+)\b)?)"
+)
+_SPELT_DATE = re.compile(r"(?<![a-z])([dtmyj])\1{0,3}[-/.]([dtm])\2{0,2}[-/.]([dtyj])\3{0,3}\b")
+_ORDINARY_FIELDS = {(3600.0, 60.0, 1.0), (3600.0, 60.0), (60.0, 1.0)}
+_PARTS_OF_A_SECOND = {"cs": 1e-2, "ms": 1e-3, "msec": 1e-3, "us": 1e-6}
 
 
 def column_of_dates(name: str, dates: NDArray[np.datetime64], group: str = "") -> Channel:
     """Counted from their own first day, since a float of the full date loses the microseconds."""
     known, second = dates[~np.isnat(dates)], np.timedelta64(1, "s")
-    day = known[0].astype("datetime64[D]") if len(known) else np.datetime64(_EPOCH)
-    seconds, origin = (dates - day) / second, float((day - np.datetime64(_EPOCH)) / second)
+    day = known[0].astype("datetime64[D]") if len(known) else np.datetime64(EPOCH)
+    seconds, origin = (dates - day) / second, float((day - np.datetime64(EPOCH)) / second)
     kind = "date and clock" if np.nan_to_num(seconds % DAY).any() else "date"
     return Channel(name, seconds, "s", group=group, stamps=kind, origin=origin)
+
+
+def with_packed_clock(channel: Channel) -> Channel:
+    """Under the heading 'Time (hhmmss)', 93005 is 9:30:05."""
+    packed = re.compile(r"(?i)[ _(]*hhmmss(?:\.\w+)?\)?")
+    if channel.stamps or not packed.search(f"{channel.name} {channel.unit}"):
+        return channel
+    hours, rest = np.divmod(channel.values, 10_000)
+    seconds = np.round(3600 * hours + 60 * (rest // 100) + rest % 100, 6)
+    return replace(channel, name=packed.sub("", channel.name) or "time", values=seconds, unit="s")
 
 
 class StampColumn:
     """Collects a column. Dates wait for the end, when all of them can show their order."""
 
     def __init__(self, options: ReadOptions, form: str = "") -> None:
-        """`form` is the column's heading and unit, which may spell out mm:ss or hh:mm."""
-        self.options = options
+        """`form` is the column's heading and unit, which may spell out its format."""
+        self.options, form = options, form.lower()
+        self.fields = spelt_fields(form)
+        self.date_order = options.date_order or _spelt_order(form)
+        self.has_zone = bool(re.search(r"(?<![a-z])(?:utc|gmt)(?![a-z])", form))
+        self.shows_hours = False
+        """Whether a cell has hours although the heading has none."""
+        self.shows_minutes = False
+        """Whether a cell, or its number format, bears such a heading out."""
+        self.needs_format = False
         self.dates: dict[str, int] = {}
         self.parts: list[Floats] = []  # rows of (index into dates or -1, seconds of the day)
         self.period = DAY
@@ -61,8 +93,8 @@ class StampColumn:
         self.dotted: bool | None = None
         """Whether cells like 10.10.10 are clock times; decided by the first block."""
         self.findings: list[str] = []
-        spelt = re.search(r"(?i)\b(?:(h+:m+(?:in)?)|m+(?:in)?:s+(?:ec)?)\b", form)
-        self.last_field = options.time_unit or (spelt and ("min" if spelt[1] else "s")) or ""
+        spelt = {60.0: "s", 3600.0: "min"}.get(self.fields[0], "") if self.fields else ""
+        self.last_field = options.time_unit or spelt
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         if self.dotted is None:
@@ -75,17 +107,28 @@ class StampColumn:
     def finish(self, name: str) -> tuple[Channel, list[str]]:
         indices, seconds = np.concatenate(self.parts or [np.empty((0, 2))]).T
         self.parts.clear()
-        first = 0.0
-        if not self.dates:
-            kind, seconds = "clock", _unwrapped(seconds, self.period)
+        first, is_local = 0.0, not self.has_zone and self.period == DAY
+        if self.needs_format and len(self.unread) > max(2, len(seconds) / 10):
+            self.problem = (
+                f"has {self.unread[0]}; spell the format in the heading, as in "
+                "'Time (mm:ss:cs)', or give bench.read.rate in Hz"
+            )
+        if self.period < DAY and len(self.dates) > 1:
+            self.problem = "has dates and minutes, but no hours; give bench.read.rate in Hz"
+        if not self.dates or self.period < DAY:
+            kind, seconds = "clock", _unwrapped(self._as_typed(seconds), self.period)
         else:
             # A spreadsheet gives every date a clock time of midnight.
             kind = "date and clock" if np.nan_to_num(seconds).any() else "date"
             try:
-                days = day_numbers(list(self.dates), self.options.date_order)
-                first = _day_of(next(iter(self.dates)), self.options.date_order)
-                undated = -first if _is_count(next(iter(self.dates))) else np.nan
+                days = day_numbers(list(self.dates), self.date_order)
+                first = _day_of(next(iter(self.dates)), self.date_order)
+                zero = _DAY_ZERO.get((EPOCH + timedelta(first)).year)
+                zero = EPOCH if _is_count(next(iter(self.dates))) else zero
+                undated = (zero - EPOCH).days - first if zero else np.nan
+                is_local &= not zero
                 seconds = seconds + DAY * np.append(days, undated)[indices.astype(int)]
+                seconds = self._as_typed(seconds) if zero else seconds
             except InputError as error:
                 self.problem = str(error)
         findings = [f"{name}: {finding}" for finding in self.findings]
@@ -97,7 +140,18 @@ class StampColumn:
             for cell in self.unread[:1]
         ]
         channel = Channel(name, seconds, "s", problem=self.problem, stamps=kind, origin=DAY * first)
-        return channel, findings
+        return replace(channel, local=is_local), findings
+
+    def _as_typed(self, seconds: Floats) -> Floats:
+        """A spreadsheet stores a typed 0:05 as 00:05:00, whatever the heading says."""
+        if not self.shows_hours or self.shows_minutes or np.nansum(seconds % 60):
+            return seconds
+        if not self.options.time_unit:
+            self.problem = (
+                "is headed minutes:seconds, but holds hours:minutes; set bench.read.time_unit=s "
+                "if the heading is right, or bench.read.time_unit=min if the cells are"
+            )
+        return seconds / 60 if seconds_in(self.options.time_unit or "") == 1 else seconds
 
     def _add_iso(self, cells: Sequence[str]) -> bool:
         """NumPy reads these many times faster."""
@@ -122,8 +176,8 @@ class StampColumn:
             return False
         if any(match[1] or match[5] for match in found):
             return True
-        if self.options.date_order:
-            return False
+        if self.fields or self.date_order:
+            return bool(self.fields)
         if not _valid_orders([match[0] for match in found], None):
             return True
         if len({match.group(3, 4) for match in found}) <= len({match[2] for match in found}):
@@ -136,8 +190,11 @@ class StampColumn:
     def _split(self, cell: str, line: int) -> tuple[int, float]:
         if self.dotted and (dotted := _WITH_POINTS.fullmatch(cell)):
             cell = f"{dotted[1] or ''}{':'.join(dotted.group(2, 3, 4))}{dotted[5] or ''}"
+        if self.fields and (spelt := self._as_spelt(cell)):
+            return spelt
         match = _WITH_COLONS.fullmatch(cell)
         if not match:
+            self.needs_format |= bool(_FIELDS.fullmatch(cell))
             if cell:
                 self.unread.append("" if self.unread else f"{cell[:40]!r} in line {line}")
             return -1, math.nan
@@ -145,19 +202,38 @@ class StampColumn:
         index = self.dates.setdefault(day, len(self.dates)) if day else -1
         if hours is None:
             return index, 0.0
-        if seconds is None and not (day or half) and self._lacks_hours(cell, line, fraction):
+        if seconds is not None:
+            self.shows_hours |= self.fields[:1] == (60.0,)
+        elif fraction and self.fields == (3600.0, 60.0):
+            seconds, fraction = f"{60 * float(f'.{fraction}'):.6f}".split(".")
+        elif not half and self._lacks_hours(cell, line, fraction, bool(day)):
             hours, minutes, seconds, self.period = 0, hours, minutes, 3600.0
+            self.shows_minutes = True
         hour = int(hours) % 12 + 12 * (half[0] in "pP") if half else int(hours)
         clock = 3600 * hour + 60 * int(minutes) + float(f"{seconds or 0}.{fraction or millis or 0}")
         return index, clock - self._ahead_of_utc(zone) if zone else clock
 
+    def _as_spelt(self, cell: str) -> tuple[int, float] | None:
+        """None unless the cell has the heading's fields, and those are no ordinary clock's."""
+        match = _FIELDS.fullmatch(cell)
+        parts = match[2].replace(",", ".").split(":") if match else []
+        if not match or len(parts) != len(self.fields) or self.fields in _ORDINARY_FIELDS:
+            return None
+        self.period = {1.0: 60.0, 60.0: 3600.0}.get(self.fields[0], DAY)
+        pairs = zip(parts, self.fields, strict=True)
+        seconds = sum(float(part) * (size or 10.0 ** -len(part)) for part, size in pairs)
+        return self.dates.setdefault(match[1], len(self.dates)) if match[1] else -1, seconds
+
     def _ahead_of_utc(self, zone: str) -> float:
+        self.has_zone = True
         if offset := re.search(r"([-+])(\d\d?):?(\d\d)?$", zone):
             return int(f"{offset[1]}1") * (3600 * int(offset[2]) + 60 * int(offset[3] or 0))
         self.zones.add(zone)
         return 3600 * bool(_SUMMER_TIME.fullmatch(zone))
 
-    def _lacks_hours(self, cell: str, line: int, fraction: str | None) -> bool:
+    def _lacks_hours(self, cell: str, line: int, fraction: str | None, is_dated: bool) -> bool:
+        if is_dated:
+            return bool(fraction) or self.fields[:1] == (60.0,)
         last_field = 1.0 if fraction else seconds_in(self.last_field)
         if last_field is None and not self.problem:
             self.problem = (
@@ -165,6 +241,24 @@ class StampColumn:
                 "(bench.read.time_unit=s) or hours:minutes (bench.read.time_unit=min)"
             )
         return last_field == 1.0
+
+
+def spelt_fields(form: str) -> tuple[float, ...]:
+    """The seconds in each field of 'hh:mm' or 'mm:ss:cs'; 0 for decimals of a second."""
+    for match in _SPELT_CLOCK.finditer(form.lower().replace("_", " ")):
+        if (match[3] and (match[2] or match[4])) or (match[4] and ":" in match[0]):
+            sizes = (DAY, 3600.0, 60.0, 1.0, _PARTS_OF_A_SECOND.get(match[5], 0.0))
+            fields = tuple(size for size, field in zip(sizes, match.groups(), strict=True) if field)
+            has_decimals = match[5] and ":" in match[0] and "." in match[0]  # as in mm:ss.fff
+            return fields[:-1] if has_decimals else fields
+    return ()
+
+
+def _spelt_order(form: str) -> str | None:
+    """As in 'dd/mm/yyyy', or the German 'TT.MM.JJ'."""
+    match = _SPELT_DATE.search(form)
+    order = "".join(match.groups()).replace("t", "d").replace("j", "y") if match else ""
+    return order if order in ("dmy", "mdy", "ymd") else None
 
 
 def _unwrapped(seconds: Floats, period: float) -> Floats:
@@ -179,14 +273,14 @@ def _unwrapped(seconds: Floats, period: float) -> Floats:
 
 def _is_count(text: str) -> bool:
     """As in the duration '2 days 03:00:00'."""
-    return bool(re.fullmatch(r"\d+(?: days?)?", text, re.IGNORECASE))
+    return bool(re.fullmatch(r"\d+(?: ?d| days?)?", text, re.IGNORECASE))
 
 
 def _day_of(text: str, order: str | None) -> float:
     """Puts columns of stamps on one axis. Of several valid orders the first is as good as any."""
     for candidate in [order] if order else ["dmy", "mdy", "ymd"]:
         with suppress(ValueError):
-            return (_date(text, candidate, bool(order)) - _EPOCH).days
+            return (_date(text, candidate, bool(order)) - EPOCH).days
     return 0.0
 
 
@@ -216,7 +310,7 @@ def day_numbers(dates: Sequence[str], order: str | None) -> Floats:
 def _date(text: str, order: str, order_given: bool) -> date:
     fields = re.findall(r"\d+|[a-z]+", text.lower())
     if _is_count(text):
-        return _EPOCH + timedelta(days=min(int(fields[0]), 10**6))
+        return EPOCH + timedelta(days=min(int(fields[0]), 10**6))
     if fields[0].isalpha():
         order = "mdy"
     elif len(fields[0]) == 4:

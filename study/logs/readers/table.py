@@ -11,10 +11,17 @@ import numpy as np
 from study.errors import InputError
 from study.logs.log import Channel, Floats, LeftOut, counted
 from study.logs.readers.clocks import is_time_name
-from study.logs.readers.layout import Row, TableLayout, is_comment, is_value, uncommented
+from study.logs.readers.layout import (
+    Row,
+    TableLayout,
+    column_kind,
+    is_comment,
+    is_value,
+    uncommented,
+)
 from study.logs.readers.limits import check_values
 from study.logs.readers.numerals import DecimalMark, NumberColumn, WordColumn, is_missing
-from study.logs.readers.stamps import StampColumn
+from study.logs.readers.stamps import StampColumn, with_packed_clock
 from study.logs.settings import ReadOptions
 from study.logs.units import MARKS, is_unit, same_unit, split_heading
 
@@ -123,9 +130,8 @@ class CellTable:
             aliases = (f"{above} {name}", f"{name} {above}") if above else ()
             unit = channel.unit or unit or below or shared
             description = f"{above} {below}"
-            channels.append(
-                replace(channel, unit=unit, label=heading, aliases=aliases, description=description)
-            )
+            channel = replace(channel, unit=unit, label=heading, aliases=aliases)
+            channels.append(with_packed_clock(replace(channel, description=description)))
             self.findings += findings
         return channels
 
@@ -218,6 +224,18 @@ class CellTable:
                 cells = block[field].tolist()
                 column.add([c.replace(".", ",") for c in cells] if restore else cells, numbers)
         return True
+
+
+def column_of_texts(
+    name: str, texts: Sequence[str], options: ReadOptions, findings: list[str]
+) -> Channel:
+    """A binary file's column of text, which may hold stamps, numbers or words."""
+    table = CellTable(TableLayout([name], [""], [column_kind(texts[:100])]), options)
+    table.decimal.learn(texts[:2000])
+    table.add_columns([texts], range(1, len(texts) + 1))
+    (column,) = table.channels()
+    findings += table.findings
+    return column
 
 
 def _checked_against(channel: Channel, unit: str, below: str) -> Channel:

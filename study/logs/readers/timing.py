@@ -10,6 +10,7 @@ from study.logs.log import Channel, Floats, Log, find_channel, listing
 from study.logs.names import unknown_unit, words_of
 from study.logs.readers.clocks import (
     Owners,
+    check_against_others,
     direction,
     find_owners,
     is_time_name,
@@ -17,8 +18,10 @@ from study.logs.readers.clocks import (
     speaks_of_time,
     stated_unit,
 )
+from study.logs.readers.flags import without_bad_readings
+from study.logs.readers.jumps import periods_of_counter, without_clock_changes, without_wraps
 from study.logs.readers.long_format import widened
-from study.logs.readers.stamps import DAY
+from study.logs.readers.stamps import DAY, SPREADSHEET_ORIGIN
 from study.logs.settings import ReadOptions
 from study.logs.units import seconds_in
 
@@ -45,9 +48,14 @@ def timed_log(
             for c in columns
             if c not in clocks
         ]  # fmt: skip
-        return Log(format, widened(channels, findings), findings)
+        return _log(format, channels, findings, options)
 
     times = {clock: _seconds(clock, columns, options) for clock in clocks}
+    for clock in clocks:
+        is_named = options.time_column or any(column.clock == clock.path for column in columns)
+        if not is_named and (clock.stamps or not options.time_unit):
+            check_against_others(clock, [column for column in columns if column not in clocks])
+        times[clock] = _without_jumps(clock, times[clock], columns, options, findings)
     if times and all(clock.stamps for clock in clocks):
         origin = min(np.nanmin(time) for time in times.values())
         times = {clock: np.round(time - origin, 9) for clock, time in times.items()}
@@ -63,7 +71,7 @@ def timed_log(
         for column in columns
         if column not in clocks and not (clocks and column.stamps)
     ]
-    log = Log(format, widened(channels, findings), findings)
+    log = _log(format, channels, findings, options)
     for clock in clocks:
         if not (options.time_unit or stated_unit(clock)):
             words = words_of(clock.name)
@@ -75,6 +83,48 @@ def timed_log(
             unknown = bool(unknown_unit(clock)) or has_tail
             return replace(log, time_doubt=doubt, unknown_time_unit=unknown)
     return log
+
+
+def _log(format: str, channels: list[Channel], findings: list[str], options: ReadOptions) -> Log:
+    channels = without_bad_readings(channels, findings, options)
+    return Log(format, widened(channels, findings), findings)
+
+
+def _without_jumps(
+    clock: Channel,
+    time: Floats,
+    columns: Sequence[Channel],
+    options: ReadOptions,
+    findings: list[str],
+) -> Floats:
+    rows = np.flatnonzero(np.isfinite(time))[:: -1 if direction(time) < 0 else 1]
+    origin = next((column.origin for column in columns if "date" in column.stamps), None)
+    is_local = clock.local
+    if clock.stamps:
+        periods = {DAY / 2: "12 hours"} if clock.stamps == "clock" else {}
+    else:
+        tick = seconds_in(options.time_unit or stated_unit(clock)) or 1.0
+        periods = periods_of_counter(tick)
+        if tick == DAY and 30_000 < clock.values[rows[0]] < 55_000:  # a spreadsheet's date numbers
+            is_local, origin = True, SPREADSHEET_ORIGIN
+    time, said = time.copy(), list[str]()
+    for run in np.split(rows, _new_runs(time, rows, columns)):
+        time[run] = without_wraps(time[run], periods, said)
+        if is_local:
+            time[run] = without_clock_changes(time[run], origin, options.summer_time, said)
+    findings += [f"'{clock.name}' {finding}" for finding in dict.fromkeys(said)]
+    return time
+
+
+def _new_runs(time: Floats, rows: np.ndarray, columns: Sequence[Channel]) -> np.ndarray:
+    """Where the time goes back because the rows of another tag begin."""
+    for column in columns:
+        if column.texts is not None and len(column.texts) == len(time):
+            changes = np.flatnonzero(column.texts[rows[1:]] != column.texts[rows[:-1]])
+            back = time[rows[changes]] - time[rows[changes + 1]]
+            if len(changes) and (back > 0.5 * np.ptp(time[rows])).all():
+                return changes + 1
+    return np.empty(0, dtype=int)
 
 
 def _named_owners(columns: Sequence[Channel], name: str, findings: list[str]) -> Owners:
