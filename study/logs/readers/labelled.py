@@ -58,10 +58,8 @@ def _columns(variable: Labelled) -> list[Channel]:
         group = f"{variable.group}/{name}".lstrip("/")
         fields = (Labelled(group, field, array[field], {}) for field in array.dtype.names)
         return [column for field in fields for column in _columns(field)]
-    packing = {k: np.squeeze(v)[()] for k, v in variable.attributes.items() if k in _PACKING}
-    if array is not None and packing and array.dtype.kind in "iuf":
-        packed = xr.Dataset({"x": ([f"axis {i}" for i in range(array.ndim)], array, packing)})
-        array = xr.decode_cf(packed)["x"].to_numpy()
+    if array is not None and array.dtype.kind in "iuf":
+        array = _within_range(array, variable.attributes)
     columns = columns_of(name, array, variable.group)
     since = re.fullmatch(r"(\w+) since (.+)", unit)
     if since and (step := seconds_in(since[1])) and array is not None and array.ndim == 1:
@@ -71,4 +69,39 @@ def _columns(variable: Labelled) -> list[Channel]:
         return [replace(columns[0], values=seconds, **stamps)]  # type: ignore[arg-type]
     description = variable.text("long_name", "description", "comment")
     label = variable.name if len(columns) == 1 else ""
-    return [replace(c, unit=unit, label=label, description=description) for c in columns]
+    columns = [replace(c, unit=unit, label=label, description=description) for c in columns]
+    meanings = variable.text("flag_meanings").split()
+    codes = np.ravel(variable.attributes.get("flag_values", [])).tolist()
+    if len(codes) == len(meanings) and any("good" in meaning for meaning in meanings):
+        words = np.vectorize(dict(zip(codes, meanings, strict=True)).get, otypes=[object])
+        return [replace(c, texts=words(c.values, "")) for c in columns]
+    return columns
+
+
+def _within_range(stored: np.ndarray, attributes: Mapping[str, Any]) -> np.ndarray:
+    """Unpacked, and NaN outside the valid range."""
+    packing = {k: np.squeeze(v)[()] for k, v in attributes.items() if k in _PACKING}
+    if isinstance(unsigned := packing.get("_Unsigned"), bytes):
+        packing["_Unsigned"] = unsigned.decode()
+    values = _unpacked(stored, packing)
+    low, high = (*np.ravel(attributes.get("valid_range", [])), None, None)[:2]
+    limits = attributes.get("valid_min", low), attributes.get("valid_max", high)
+    for limit, is_beyond in zip(map(np.ravel, limits), (np.less, np.greater), strict=True):
+        if limit.dtype.kind not in "iuf" or limit.size != 1:
+            continue
+        if stored.dtype.kind == "f":
+            beyond = is_beyond(stored, limit.astype(stored.dtype))
+        elif limit.dtype.kind == "f":  # a limit on packed values would have their type
+            beyond = is_beyond(values, limit) & ~np.isclose(values, limit, rtol=1e-6, atol=0)
+        else:
+            sign = {key: value for key, value in packing.items() if key == "_Unsigned"}
+            beyond = is_beyond(_unpacked(stored, sign), _unpacked(limit, sign))
+        values = np.where(beyond, np.nan, values)
+    return values
+
+
+def _unpacked(array: np.ndarray, packing: Mapping[str, Any]) -> np.ndarray:
+    if not packing:
+        return array
+    packed = xr.Dataset({"x": ([f"axis {i}" for i in range(array.ndim)], array, packing)})
+    return xr.decode_cf(packed)["x"].to_numpy()

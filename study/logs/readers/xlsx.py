@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, time, timedelta
 from itertools import islice
 from pathlib import Path
@@ -12,19 +13,24 @@ import numpy as np
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from study.errors import InputError
-from study.logs.log import Floats, Log, plain_name
-from study.logs.readers.layout import HEAD_ROWS, Row, find_layout, sample_rows
+from study.logs.log import Channel, Floats, Log, plain_name
+from study.logs.names import unit_at_end
+from study.logs.readers.cell_formats import MINUTES, PERCENT, column_number, formats_of
+from study.logs.readers.layout import HEAD_ROWS, Row, TableLayout, find_layout, sample_rows
 from study.logs.readers.limits import check_columns, check_size
 from study.logs.readers.numerals import DecimalMark
+from study.logs.readers.stamps import StampColumn
 from study.logs.readers.table import CellTable
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
+from study.logs.units import is_unit, same_unit
 
 EXCEL_ROWS = 1_048_576
 UNPACKED_SHARE = 1 / 2
 """A cell takes more memory while it is parsed than its XML does."""
 
 _CELL_BYTES = 32
+_IN_PERCENT = re.compile(r"%|per ?cent|pct|prozent", re.IGNORECASE)
 _ROW = re.compile(rb'row r="(\d+)"')
 _FAR_CELL = re.compile(rb' r="([A-Za-z]{2,})\d| r="[A-Za-z](\d{8,})')
 
@@ -35,13 +41,22 @@ def read(path: Path, options: ReadOptions) -> Log:
     _check_extent(path, options)
     findings: list[str] = []
     with path.open("rb") as file:
-        rows = _rows(_choose_sheet(CalamineWorkbook.from_filelike(file), options.sheet, findings))
+        sheet = _choose_sheet(CalamineWorkbook.from_filelike(file), options.sheet, findings)
+    rows = _rows(sheet)
     block = list(islice(rows, HEAD_ROWS))
     layout = find_layout(list(map(_as_text, block)), options.header_line, ragged=True)
     table, decimal = CellTable(layout, options, ragged=True), DecimalMark(options.decimal)
+    formats = {c - sheet.start[1]: own for c, own in formats_of(path, sheet.name).items()}
+    for column, cells in enumerate(table.columns):
+        if isinstance(cells, StampColumn):
+            cells.shows_minutes = MINUTES in formats.get(column, {}).values()
+    shown: dict[int, set[str]] = {}
     number, block = layout.first_row + 1, block[layout.first_row :]
     while block:
         numbers = range(number, number + len(block))
+        for column in formats.keys() & range(len(layout.kinds)):
+            own = [formats[column].get(line - 1, "") for line in numbers]
+            shown.setdefault(column, set()).update(_apply_formats(block, column, own, layout))
         if columns := _typed_columns(block, layout.kinds):
             table.add_columns(columns, numbers)
         else:
@@ -50,10 +65,40 @@ def read(path: Path, options: ReadOptions) -> Log:
             table.decimal.mark = decimal.mark
             table.add_rows([_as_text(row, decimal.mark or ".") for row in block], numbers)
         number, block = numbers.stop, list(islice(rows, HEAD_ROWS))
-    channels = table.named_channels()
+    channels = [_with_shown_unit(c, shown.get(i, set())) for i, c in enumerate(table.channels())]
+    channels = [c for c in channels if c.label or not np.isnan(c.values).all()]
     if number > EXCEL_ROWS:
         findings.append("the sheet is full, so the log may have been truncated to fit it")
     return timed_log("xlsx", channels, [*table.findings, *findings], options)
+
+
+def _apply_formats(
+    block: Sequence[Cells], column: int, formats: Sequence[str], layout: TableLayout
+) -> set[str]:
+    """Puts the column's cells in their heading's terms, and gives the units that they show."""
+    heading = [layout.headings[column], layout.units[column], *layout.groups[column : column + 1]]
+    in_percent, units = _IN_PERCENT.search(" ".join(heading)), set()
+    for row, format in zip(block, formats, strict=True):
+        cell = row[column] if format and column < len(row) else None
+        if isinstance(cell, float | int) and format != MINUTES:
+            if format != PERCENT:
+                units.add(format)
+            elif in_percent:
+                row[column] = 100.0 * cell
+            else:
+                units.add("1")  # what is stored for 50 % is 0.5
+    return units
+
+
+def _with_shown_unit(channel: Channel, units: set[str]) -> Channel:
+    stated = channel.unit or unit_at_end(channel.name)[1]
+    if not units or channel.problem or (stated and units == {"1"}):
+        return channel
+    first, *others = sorted(units, key=lambda unit: unit != stated)
+    for other in [*others, *filter(is_unit, [stated.strip("-")])]:
+        if not same_unit(first, other):
+            return replace(channel, problem=f"has cells shown in {first}, but is in {other} too")
+    return channel if stated else replace(channel, unit=first, stem=channel.name)
 
 
 def _check_extent(path: Path, options: ReadOptions) -> None:
@@ -71,7 +116,7 @@ def _check_extent(path: Path, options: ReadOptions) -> None:
                     chunk, tail = tail + chunk, chunk[-32:]
                     height = max(height, *map(int, _ROW.findall(chunk)), 0)
                     for letters, row in set(_FAR_CELL.findall(chunk)):
-                        column = sum(26**i * (c - 64) for i, c in enumerate(letters.upper()[::-1]))
+                        column = column_number(letters.decode())
                         height, width = max(height, int(row or 0)), max(width, column)
             if width > 26 or height > EXCEL_ROWS:
                 check_size(_CELL_BYTES * height * width, "a sheet's used range takes", options)
