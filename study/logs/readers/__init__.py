@@ -75,7 +75,9 @@ def _reader_for(path: Path, options: ReadOptions) -> str:
         raise InputError("the file is empty")
     check_size(size, "the file is", options)
     with path.open("rb") as file:
-        start = file.read(16)
+        start = file.read(128)
+    if start.startswith(b"MATLAB") and start[124:] in (b"\0\2IM", b"\2\0MI"):
+        return "matlab_hdf5"  # by its version number, since some writers' text says 5.0
     for signature, reader in _SIGNATURES.items():
         if start.startswith(signature):
             return reader

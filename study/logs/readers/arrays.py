@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from study.errors import InputError
 from study.logs.log import Channel, Log, unreadable
 from study.logs.readers.limits import check_columns
 from study.logs.readers.timing import timed_log
@@ -19,13 +21,22 @@ _DATA = re.compile(r"(?:data|values?|y|samples)(_\d+)?", re.IGNORECASE)
 
 
 def log_of_variables(
-    format: str, variables: Iterable[Variable], findings: list[str], options: ReadOptions
+    format: str,
+    variables: Iterable[Variable],
+    findings: list[str],
+    options: ReadOptions,
+    path: Path | None = None,
 ) -> Log:
-    """A vector is a channel, a matrix is several, and a scalar is a constant."""
-    arrays, texts, constants = [], {}, {}
+    """A vector is a channel, a matrix is several, and a scalar is a constant.
+
+    Objects are read from `path`, once all the variables have been checked.
+    """
+    arrays, objects, texts, constants = [], [], {}, {}
     for names, array in variables:
         if isinstance(array, str):
             texts["/".join(names).lower()] = array.strip()
+        elif array is None and path:
+            objects.append(names)
         elif array is not None and array.size == 1 and array.dtype.kind in "biuf":
             constants["/".join(names)] = float(array.item())
         else:
@@ -34,13 +45,18 @@ def log_of_variables(
     for group, name, array in arrays:
         columns += [_described(c, name, texts) for c in columns_of(name, array, group)]
     columns = _with_recorded_times(columns, constants)
+    if objects and path:
+        from study.logs.readers.matlab_objects import objects_in  # loads pandas
+
+        columns += objects_in(path, objects, findings, options)
+        if columns and all(column.problem for column in columns):
+            raise InputError(f"'{columns[-1].path}' {columns[-1].problem}")
     return replace(timed_log(format, columns, findings, options), constants=constants)
 
 
 def columns_of(name: str, array: np.ndarray | None, group: str) -> list[Channel]:
     if array is None:
-        problem = "is an object, such as a table or a timeseries; save plain arrays instead"
-        return [unreadable(name, problem, group)]
+        return [unreadable(name, "is an object or a link; save plain arrays instead", group)]
     array = np.atleast_1d(np.squeeze(array))
     if array.dtype.kind not in "biuf" or array.ndim > 2:
         return [unreadable(name, "is not a real vector or matrix", group)]

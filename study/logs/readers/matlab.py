@@ -25,7 +25,8 @@ _SPARSE_CLASS, _COMPLEX_FLAG = 5, 0x800
 
 def read(path: Path, options: ReadOptions) -> Log:
     findings: list[str] = []
-    return log_of_variables("MATLAB v5", _variables(path, options, findings), findings, options)
+    variables = _variables(path, options, findings)
+    return log_of_variables("MATLAB v5", variables, findings, options, path)
 
 
 def _variables(path: Path, options: ReadOptions, findings: list[str]) -> Iterator[Variable]:
@@ -47,7 +48,11 @@ def _variables(path: Path, options: ReadOptions, findings: list[str]) -> Iterato
             element = _unpack(element, 8 + size) if kind == _COMPRESSED else tag + element
             _check_elements(memoryview(element), order)
             for name, value in loadmat(io.BytesIO(header + element)).items():
-                if not name.startswith("__"):
+                if name == "__function_workspace__":  # the objects' contents, as a file of its own
+                    _check_elements(memoryview(value.tobytes())[8:], order)
+                elif isinstance(value, MatlabOpaque) and name == "None":  # SciPy loses its name
+                    yield [value[0][0].decode()], None
+                elif not name.startswith("__"):
                     yield from _fields([name], value)
 
 

@@ -20,8 +20,20 @@ def read(path: Path, options: ReadOptions) -> Log:
     with h5py.File(path, "r", locking=False) as file:
         datasets = list(datasets_in([], file, {file.id}))
         check_values(sum(data.size for _, data in datasets if data is not None), options)
-        variables = ((names, _content(data)) for names, data in datasets)
-        return log_of_variables("MATLAB v7.3", variables, [], options)
+        variables = [(names, _content(data)) for names, data in datasets]
+        has_objects = "#subsystem#" in file and _is_self_contained(file, options)
+    return log_of_variables("MATLAB v7.3", variables, [], options, path if has_objects else None)
+
+
+def _is_self_contained(file: Any, options: ReadOptions) -> bool:
+    """mat-io follows every link and reads every dataset, so all of them are checked first."""
+    links: dict[str, Any] = {}
+    file.visititems_links(links.__setitem__)
+    if not all(isinstance(link, h5py.HardLink) for link in links.values()):
+        return False
+    datasets = [node for name in links if isinstance(node := file[name], h5py.Dataset)]
+    check_values(sum(data.size or 0 for data in datasets), options)
+    return not any(data.external or data.is_virtual for data in datasets)
 
 
 def _content(data: Any) -> Any:
