@@ -43,6 +43,14 @@ def ingest(path, **bench):
     return ingest_log(path, BenchSettings.parse(bench), SIGNALS)
 
 
+def ingest_case(code, **bench):
+    """One of tests/data/cases/logs, as the fuel cell's signals."""
+    from study.plants.fuel_cell import FuelCell
+
+    (path,) = (ROOT / "tests" / "data" / "cases" / "logs").glob(f"{code}_*")
+    return ingest_log(path, BenchSettings.parse(bench), FuelCell().signals)
+
+
 def findings(dataset):
     return "\n".join(dataset.attrs["findings"])
 
