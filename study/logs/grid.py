@@ -204,10 +204,9 @@ def describe_gaps(timeline: Timeline, origin: float, bench: BenchSettings) -> li
     lengths = timeline.time[gaps + 1] - timeline.time[gaps]
     bridged = lengths <= bench.bridge_gaps + ON_GRID * timeline.step
     findings = []
-    if late := np.count_nonzero(np.diff(timeline.time) > bench.gap_steps * timeline.step) - len(
-        gaps
-    ):
-        findings.append(f"{counted(int(late), 'long step')} taken as jitter, and interpolated")
+    long = int(np.count_nonzero(np.diff(timeline.time) > bench.gap_steps * timeline.step))
+    if late := long - len(gaps):
+        findings.append(f"{counted(late, 'long step')} taken as jitter, and interpolated")
     for chosen in (bridged, ~bridged):
         if chosen.any():
             longest = lengths[chosen].max()

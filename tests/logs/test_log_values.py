@@ -148,6 +148,17 @@ def test_a_number_format(tmp_path, heading, cells, values, unit):
     assert (channel.values.tolist(), channel.unit, channel.problem) == (values, unit, "")
 
 
+def test_text_in_a_percent_cell_is_not_guessed(tmp_path):
+    cells = [(0.5, "0%"), ("0.6", "0%"), (0.7, "0%")]
+    assert "2 % or 200 %" in formatted(tmp_path, "valve [%]", cells).problem
+
+
+def test_percent_cells_that_were_saved_as_text(tmp_path):
+    (tmp_path / "log.csv").write_text("time [s];valve\n0;50,5%\n1;60,0 %\n2;70,0%\n")
+    (channel,) = read_log(tmp_path / "log.csv").channels
+    assert (channel.values.tolist(), channel.unit) == ([50.5, 60, 70], "%")
+
+
 def test_a_number_format_that_contradicts_the_heading(tmp_path):
     problem = formatted(tmp_path, "p [kPa]", [(1.5, '0.0" bar"')] * 3).problem
     assert "bar" in problem

@@ -34,6 +34,10 @@ def tidy(cell: str) -> str:
     return cell.strip()
 
 
+def _without_percent(cell: str) -> str:
+    return tidy(cell).removesuffix("%").rstrip()
+
+
 def is_missing(cell: str) -> bool:
     return bool(_NO_READING.fullmatch(cell))
 
@@ -50,7 +54,7 @@ class DecimalMark:
         if self.mark:
             return
         votes, doubtful, hinted = {".": 0, ",": 0}, {}, ""
-        for cell in map(tidy, cells):
+        for cell in map(_without_percent, cells):
             marks = re.findall("[.,]", cell)
             if not marks or not NUMBER.fullmatch(cell):
                 if fraction := re.search(r":\d\d([.,])\d", cell):  # of a second, in a stamp
@@ -87,6 +91,7 @@ class NumberColumn:
         self.unread = 0
         self.first_unread = ""
         self.problem = ""
+        self.unit = ""
 
     def add(self, cells: Sequence[str], lines: Sequence[int]) -> None:
         mark = self.decimal.mark or "."
@@ -96,6 +101,9 @@ class NumberColumn:
                 values = [float(cell.replace(",", ".") or "nan") for cell in cells]
                 self.parts.append(np.array(values))
                 return
+        if not self.parts and 2 * joined.count("%") > sum(map(bool, cells)):
+            self.unit = "%"  # as a spreadsheet exports cells in that format
+        cells = list(map(_without_percent, cells)) if self.unit else cells
         known = {cell: self._number(tidy(cell), mark) for cell in set(cells)}
         for cell, line in zip(cells, lines, strict=True):
             if known[cell] is None:
@@ -106,14 +114,14 @@ class NumberColumn:
         values = np.concatenate(self.parts or [np.empty(0)])
         self.parts.clear()
         if self.problem or not self.unread:
-            return Channel(name, values, problem=self.problem), []
+            return Channel(name, values, self.unit, problem=self.problem), []
         if self.unread > np.count_nonzero(np.isfinite(values)):
             return Channel(name, values, problem=f"holds text, such as {self.first_unread}"), []
         finding = (
             f"{name}: no number in {counted(self.unread, 'cell')}, taken as missing; "
             f"the first is {self.first_unread}"
         )
-        return Channel(name, values), [finding]
+        return Channel(name, values, self.unit), [finding]
 
     def _number(self, cell: str, mark: str) -> float | None:
         if is_missing(cell):

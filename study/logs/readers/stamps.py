@@ -42,6 +42,7 @@ EPOCH = date(2020, 1, 1)
 SPREADSHEET_ORIGIN = DAY * (date(1899, 12, 30) - EPOCH).days
 # A spreadsheet shows a duration of a day or more as a date, counted from one of these.
 _DAY_ZERO = {1900: date(1899, 12, 31), 1904: date(1904, 1, 1)}
+# Days, hours, minutes, seconds and, after the seconds, any name for their parts.
 _SPELT_CLOCK = re.compile(
     r"(?<![a-z])(?=[a-z]+[:.][a-z])(d+:)?(h+r?[:.])?(m+(?:in)?\b:?)?\.?(s+(?:ec)?\b)?"
     r"(?(4)(?:[:.]([a-z]+|0+)\b)?)"

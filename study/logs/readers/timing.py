@@ -97,7 +97,7 @@ def _without_jumps(
     options: ReadOptions,
     findings: list[str],
 ) -> Floats:
-    rows = np.flatnonzero(np.isfinite(time))[:: -1 if direction(time) < 0 else 1]
+    """The time as it passed, whatever the clock did."""
     origin = next((column.origin for column in columns if "date" in column.stamps), None)
     is_local = clock.local
     if clock.stamps:
@@ -105,8 +105,13 @@ def _without_jumps(
     else:
         tick = seconds_in(options.time_unit or stated_unit(clock)) or 1.0
         periods = periods_of_counter(tick)
-        if tick == DAY and 30_000 < clock.values[rows[0]] < 55_000:  # a spreadsheet's date numbers
+        if (
+            tick == DAY and 30_000 < np.nanmin(clock.values) < 55_000
+        ):  # a spreadsheet's date numbers
             is_local, origin = True, SPREADSHEET_ORIGIN
+    if not is_local and (time[1:] >= time[:-1]).all():
+        return time
+    rows = np.flatnonzero(np.isfinite(time))[:: -1 if direction(time) < 0 else 1]
     time, said = time.copy(), list[str]()
     for run in np.split(rows, _new_runs(time, rows, columns)):
         time[run] = without_wraps(time[run], periods, said)

@@ -18,7 +18,7 @@ from study.logs.names import unit_at_end
 from study.logs.readers.cell_formats import MINUTES, PERCENT, column_number, formats_of
 from study.logs.readers.layout import HEAD_ROWS, Row, TableLayout, find_layout, sample_rows
 from study.logs.readers.limits import check_columns, check_size
-from study.logs.readers.numerals import DecimalMark
+from study.logs.readers.numerals import NUMBER, DecimalMark, tidy
 from study.logs.readers.stamps import StampColumn
 from study.logs.readers.table import CellTable
 from study.logs.readers.timing import timed_log
@@ -30,6 +30,7 @@ UNPACKED_SHARE = 1 / 2
 """A cell takes more memory while it is parsed than its XML does."""
 
 _CELL_BYTES = 32
+_UNCLEAR = "% or 1"
 _IN_PERCENT = re.compile(r"%|per ?cent|pct|prozent", re.IGNORECASE)
 _ROW = re.compile(rb'row r="(\d+)"')
 _FAR_CELL = re.compile(rb' r="([A-Za-z]{2,})\d| r="[A-Za-z](\d{8,})')
@@ -80,7 +81,13 @@ def _apply_formats(
     in_percent, units = _IN_PERCENT.search(" ".join(heading)), set()
     for row, format in zip(block, formats, strict=True):
         cell = row[column] if format and column < len(row) else None
-        if isinstance(cell, float | int) and format != MINUTES:
+        if (
+            format == PERCENT
+            and in_percent
+            and NUMBER.fullmatch(tidy(cell) if type(cell) is str else "")
+        ):
+            units.add(_UNCLEAR)
+        elif isinstance(cell, float | int) and format != MINUTES:
             if format != PERCENT:
                 units.add(format)
             elif in_percent:
@@ -92,6 +99,9 @@ def _apply_formats(
 
 def _with_shown_unit(channel: Channel, units: set[str]) -> Channel:
     stated = channel.unit or unit_at_end(channel.name)[1]
+    if _UNCLEAR in units:
+        problem = "has text in percent cells, where 2 may be 2 % or 200 %; convert it to numbers"
+        return replace(channel, problem=problem)
     if not units or channel.problem or (stated and units == {"1"}):
         return channel
     first, *others = sorted(units, key=lambda unit: unit != stated)
