@@ -25,6 +25,7 @@ def assert_has_keys(summary, command):
         assert set(inner or ()) <= set(summary[key] if inner else ()), key
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("observer", ["ekf", "linear_gain"])
 def test_its_examples_give_the_same_numbers(observer):
     _, metrics = traced(plant="heated_rod", observer=observer, config_dir=FILES)
@@ -45,6 +46,7 @@ def test_a_plant_that_it_calibrated_runs_though_it_lacks_the_new_parameters():
     assert config.plant.parameters["leak_pressure_share"] == 1
 
 
+@pytest.mark.slow
 def test_its_sweep_gives_the_same_study():
     config = study.configure(*SHORT_STACK, "sweep.samples=4", sweep="mine", config_dir=FILES)
     outcome = study.run(config)
@@ -86,7 +88,7 @@ assert not hasattr(study.simulation.metrics, "no_such_name")
     subprocess.run([sys.executable, "-c", program], check=True)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [pytest.param(1, marks=pytest.mark.slow), 2])
 def test_a_store_of_f76a06c_opens_reports_and_grows(cli, version):
     """`grown` is what that commit gave for two samples more."""
     shutil.unpack_archive(DATA / f"store_f76a06c_format_{version}.zip", "old")
@@ -151,6 +153,7 @@ def test_an_old_store_that_lost_its_attributes_is_repaired_from_its_config(cli):
     assert_same_numbers(grown.data.isel(sample=slice(4)), old)
 
 
+@pytest.mark.slow
 def test_a_store_with_fewer_metrics_keeps_its_numbers_and_gains_the_others():
     shutil.unpack_archive(DATA / "store_d2ee024_heated_rod.zip", "old")
     old = study.open_results("old")

@@ -11,10 +11,11 @@ def _threshold(values: dict) -> float:
     faults = [*(values.get("faults") or {}).values()]
     faults.sort(key=lambda fault: not fault.keys().isdisjoint(("parameter", "sensor", "actuator")))
     main = faults[0] if faults else {}
-    return (
-        main.get("threshold")
-        or abs(main.get("size") or values["scenario"]["fault"]["magnitude"]) / 2
-    )
+    if threshold := main.get("threshold"):
+        return threshold
+    if size := main.get("size") or values["scenario"]["fault"]["magnitude"]:
+        return abs(size) / 2
+    raise LookupError
 
 
 def _armed_from(values: dict) -> float | None:

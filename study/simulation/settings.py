@@ -45,7 +45,7 @@ class RunSettings(RigSettings):
             fault = values.get("scenario", {}).get("fault", {})
             if not values.get("faults") and "magnitude" not in fault:
                 missing = [*missing, "scenario.fault.magnitude"]
-        return [key for key in missing if key not in DERIVED] or missing
+        return [key for key in missing if key not in DERIVED] or missing[::-1][:1]
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -47,7 +47,7 @@ def will_need(*modules: str) -> None:
 def importing_meanwhile() -> Iterator[None]:
     """XLA compiles and runs without Python's lock, which leaves it free for `will_need`.
 
-    The thread lives only while this one waits for XLA, and takes a second off a small command.
+    The thread lives only while this one waits for XLA, so the report's libraries cost no time.
     """
     ended = Event()
 

@@ -57,10 +57,8 @@ class Store:
         if self.variables.keys() - self.arrays.keys() or not is_scored_as_today(self._noted):
             self._upgrade(pool, aside)
             group, stored = self._open()
-        if (self._noted.get("model_code"), self._noted.get("batch_samples")) == (
-            plan.model_code,
-            self.width,
-        ):
+        same_code = self._noted.get("model_code") == plan.model_code
+        if same_code and self._noted.get("batch_samples") == self.width:
             self._own_files = json.loads(str(self._noted.get("own_files", "{}")))
         else:
             if self.done.any():
@@ -144,9 +142,8 @@ class Store:
     def _keep(self, attributes: dict[str, Any]) -> None:
         """The copy first, as it is the one that counts."""
         self._noted, store = attributes, PatientStore(self.path)
-        zarr.open_group(
-            store, path=COPY, mode="a", use_consolidated=False, zarr_format=3
-        ).update_attributes(self._copy(attributes))
+        copy = zarr.open_group(store, path=COPY, mode="a", use_consolidated=False, zarr_format=3)
+        copy.update_attributes(self._copy(attributes))
         zarr.consolidate_metadata(store).update_attributes(attributes)
 
     def _copy(self, attributes: dict[str, Any]) -> dict[str, Any]:

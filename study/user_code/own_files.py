@@ -33,8 +33,6 @@ _LIBRARIES = tuple(
     )
 )
 _watched: dict[str, dict[Path, Stamp]] = {}  # by Python file: what it has read, and in which state
-
-
 _neighbourhoods: list[str] = []  # the folders of the user's files, which we have put on sys.path
 # These open their files through Python, if at all. SQLite, HDF5 and other C libraries do not.
 _READ_IN_SIGHT = """
@@ -57,14 +55,14 @@ def put_neighbours_first(file: Path) -> None:
 
 
 def _is_a_neighbour(module: str, folders: list[str]) -> bool:
-    origin = getattr(
-        getattr(sys.modules.get(module), "__dict__", {}).get("__spec__"), "origin", None
-    )
+    spec = getattr(sys.modules.get(module), "__dict__", {}).get("__spec__")
+    origin = getattr(spec, "origin", None)
     roots = (f"{folder}{os.sep}{module.partition('.')[0]}" for folder in folders)
     return bool(origin) and any(str(origin).startswith((f"{r}.", r + os.sep)) for r in roots)
 
 
 def may_read_unseen(place: str) -> bool:
+    """Whether it imports a library that is not known to read in sight."""
     return any(
         not level
         and name not in _READ_IN_SIGHT.split()

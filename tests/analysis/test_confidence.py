@@ -29,6 +29,7 @@ def test_no_failure_in_n_gives_the_closed_form():
     assert study.binomial_interval(0, 100).high == pytest.approx(1 - 0.025 ** (1 / 100))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", [stats.norm(), stats.lognorm(2), stats.cauchy()])
 @pytest.mark.parametrize("samples", [59, 93, 1024])
 def test_tolerance_bounds_cover_and_waste_little(law, samples):

@@ -158,6 +158,7 @@ def test_a_dispersed_threshold_does_not_override_the_search():
     assert dispersed["threshold"] == smallest()["threshold"] > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])
 def test_margin_says_when_the_physical_range_ends_first(seed):
     lax = "metrics.requirements={fault_rmse:1000,false_alarm:null}"

@@ -35,6 +35,7 @@ def changed(table, rows, column, value):
     return table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", [1, 2, 3])
 def test_an_empty_cell_costs_no_stretch(drive, column):
     log = changed(drive, 13_500, column, np.nan)

@@ -98,6 +98,7 @@ def edited(simulated, change):
     return "edited.csv"
 
 
+@pytest.mark.slow
 def test_a_simulated_log_gives_the_simulations_own_metrics(simulated):
     found = validated(simulated.folder / "log.csv", *SHORT_STACK).summary
     for name in ("fault_rmse", "fault_bias", "final_gain", "false_alarm", "stack_current_rmse"):

@@ -59,6 +59,7 @@ def test_bad_input_is_refused_before_any_work(cli, tmp_path, arguments, message)
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_help_and_config_errors_come_without_jax():
     calls = [["--help"], ["run", "--help"], ["run", "--cfg", "job"], *(list(a) for a, _ in REFUSED)]
     script = f"""
@@ -143,6 +144,7 @@ def test_replay_names_the_runs_that_there_are(cli, stack_study, place):
     assert "the study has 0" in printed
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=40, deadline=None, database=None)
 @given(st.text(" ab,[](){}$\\'\"=é#:*", min_size=1, max_size=8))
 def test_any_path_reaches_the_config_as_typed(name):

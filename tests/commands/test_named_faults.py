@@ -87,6 +87,7 @@ def test_it_extends_and_refuses_other_cases(stored):
         )
 
 
+@pytest.mark.slow
 def test_a_run_replays(stored, cli):
     status, text = cli(*shlex.split(stored.summary["worst_runs"][0]["replay"])[1:], "out=again")
     assert (status, "The metrics equal the stored ones" in text) == (0, True)
@@ -126,6 +127,7 @@ def test_the_searches_work_or_say_what_they_cannot_do():
     assert next(iter(causes["total_order"])) in ("amplifier", "stiffness", "motor_angle_bias")
 
 
+@pytest.mark.slow
 @pytest.mark.renders
 def test_a_simulated_log_is_diagnosed_and_calibrated():
     run = study.simulate(configure("mismatch.stiffness=1.05", write_log=True, out="run"))

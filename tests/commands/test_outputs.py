@@ -92,6 +92,7 @@ def test_a_comparison_claims_no_difference_where_neither_study_has_a_value(cli):
     assert cells[-1] == "no value in either"
 
 
+@pytest.mark.slow
 def test_an_observer_is_compared_with_the_paper_under_the_same_conditions(cli):
     jobs = "observer=implicit,paper", "sweep.scale=1,2", "sweep=quick"
     assert cli("run", "-m", *SHORT_DRIVE, *jobs, "out=four")[0] == 0

@@ -12,9 +12,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from log_files import PRESSURE, ROOT, SIGNALS, TIME, findings, ingest, write_columns, write_csv
 
 from study.errors import InputError
-from study.logs.grid import usual_step
 from study.logs.ingestion import ingest_log
 from study.logs.inspection import inspect_log
+from study.logs.pacing import usual_step
 from study.logs.quality import sensor_findings
 from study.logs.settings import BenchSettings, ReadOptions
 from study.logs.units import conversion

@@ -20,6 +20,7 @@ TIME = np.arange(30) / 10
 RAMP = (0.5 + TIME / 8).round(4)
 
 
+@pytest.mark.slow
 def test_a_known_signal_is_never_wrong_in_silence(tmp_path):
     for module in ("asammdf", "h5netcdf", "pyarrow"):
         pytest.importorskip(module)

@@ -115,6 +115,7 @@ def test_an_alarm_for_the_healthy_one_of_two_faults_is_a_wrong_diagnosis(
     assert found["passed"] == (not wrong and not false)
 
 
+@pytest.mark.slow
 def test_the_confusion_matrix_of_an_observer_that_always_names_the_same_fault():
     config = study.configure(
         "plant=motor",

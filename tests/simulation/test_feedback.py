@@ -142,6 +142,7 @@ def test_the_loops_growth_is_that_of_its_poles():
         assert loop_growth(loop, check_run(loop)) == pytest.approx(expected, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_an_unstable_loop_says_so_and_does_not_pass(cli):
     status, text = cli("simulate", "--config-dir", CASES, "plant=vtol", "observer=ekf")
     assert (status, text.splitlines()[0]) == (0, "NOT CHECKED: the loop is unstable.")

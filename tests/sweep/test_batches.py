@@ -28,6 +28,7 @@ def test_the_store_opens_with_plain_xarray(stack_study):
     assert_same_numbers(results, stack_study.data)
 
 
+@pytest.mark.slow
 def test_every_per_run_setting_reaches_the_model():
     """Sample 0 is nominal; each other sample has one setting moved, and all have the same noise."""
     config = study.configure(
@@ -73,6 +74,7 @@ def test_noise_is_paired_across_magnitudes_and_gains_but_not_samples_or_seeds():
         assert abs(np.corrcoef(other, usual)[0, 1]) < 0.1
 
 
+@pytest.mark.slow
 def test_sharing_between_magnitudes_and_seeds_changes_no_result():
     """Seven magnitudes and five seeds are also more than one pass holds."""
     plain = (*SHORT_DRIVE, "sweep.samples=8")
@@ -82,6 +84,7 @@ def test_sharing_between_magnitudes_and_seeds_changes_no_result():
     assert len(np.unique(many["fault_rmse"])) == 8 * 7 * 5
 
 
+@pytest.mark.slow
 def test_a_diverged_run_harms_no_other():
     def with_gains(values):
         spread = f"sweep.dispersions.observer_parameter_gain={{distribution:list,values:{values}}}"

@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from itertools import product
 from pathlib import Path
 
 import h5py
@@ -76,14 +77,10 @@ def run(samples, out="out"):
     return study.run(study.configure(*VAT, *keys, out=out, config_dir="conf"))
 
 
-ROUTES = [
-    pytest.param(reader, use, marks=() if (reader, use) == ("sqlite", "jit") else pytest.mark.slow)
-    for reader in READERS
-    for use in USES
-    if use != "callback" or reader == "hdf5"
-]
+ROUTES = [*product(READERS, ("jit", "when traced")), ("hdf5", "callback")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("reader", "use"), ROUTES)
 def test_a_resumed_store_equals_a_fresh_one_or_is_refused(write_gains, reader, use):
     """The level stays near 1, so only an edit of the table's middle changes the stored runs."""
