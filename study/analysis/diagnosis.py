@@ -1,6 +1,7 @@
 """Which fault the observer names: in one run, and over the cases of a study."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,8 @@ def diagnosis_of(setup: Setup, trace: xr.Dataset) -> dict[str, Any] | None:
 
 def fault_errors(results: xr.Dataset, case: str, faults: Iterable[str]) -> dict[str, Any]:
     """The median error and convergence time of each fault that a case has."""
-    return {name: _medians(with_a_fault(results.sel(case=[case])), name) for name in faults}
+    runs, lower_median = with_a_fault(results.sel(case=[case])), partial(quantile, share=0.5)
+    return {name: _medians(runs, name, lower_median) for name in faults}
 
 
 def errors_by_fault(results: xr.Dataset) -> dict[str, Any]:
@@ -40,15 +42,15 @@ def errors_by_fault(results: xr.Dataset) -> dict[str, Any]:
     present, groups = present_in(results), fault_names_in(results) or [MAIN]
     runs = {name: among(results, present[name]) for name in groups}
     return {
-        name: {"runs": own["status"].size, **_medians(own, name)}
+        name: {"runs": own["status"].size, **_medians(own, name, np.median)}
         for name, own in runs.items()
         if own["status"].size
     }
 
 
-def _medians(runs: xr.Dataset, group: str) -> dict[str, float]:
+def _medians(runs: xr.Dataset, group: str, median: Callable) -> dict[str, float]:
     kinds = "rmse", "convergence_time"
-    return {kind: quantile(badness(runs, f"{group}_{kind}").values, 0.5) for kind in kinds}
+    return {kind: float(median(badness(runs, f"{group}_{kind}").values)) for kind in kinds}
 
 
 def isolation(results: xr.Dataset) -> dict[str, Any]:

@@ -87,8 +87,11 @@ def _side_by_side(entries: Sequence[ComparedStudy]) -> Section:
             ]
         )
     header = ["Study", "Runs that pass", "Units that always pass", "False alarms"]
-    header += [f"Median {units[name].name}" for name in _SHOWN]
-    header += [f"Tolerance bound on {units['fault_rmse'].name}"]
+    error, time = (
+        " or ".join(dict.fromkeys(entry.results[name].attrs["long_name"] for entry in entries))
+        for name in _SHOWN
+    )
+    header += [f"Median {error}", f"Median {time}", f"Tolerance bound on {error}"]
     rates = [100 * entry.summary["pass_rate"] for entry in entries]
     axes = bar_chart("Runs that pass (%)", [_spaced(e.label) for e in entries], {"": rates})
     axes.set_xlim(0, 100)

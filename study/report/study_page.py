@@ -126,7 +126,7 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
         if (count := summary["status"][status.name.lower()])
     ]
     ranking = summary["ranking"] or {}
-    lines = [f"Failures: {'; '.join(failures)}."] if failures else []
+    lines = [f"Failures: {'; '.join(failures)} of all runs."] if failures else []
     for name, found in summary["by_fault"].items():
         error, time = (units[f"{name}_{kind}"] for kind in ("rmse", "convergence_time"))
         lines.append(

@@ -82,18 +82,16 @@ def headline(layout: Layout, metrics: Mapping[str, float], faults: Sequence[str]
         return Unit.of(layout.metrics[name].attributes).show(metrics.get(name), otherwise)
 
     if not faults:
-        absent = layout.faults.unit.long_name
-        return [f"There is no fault. RMS error: {shown('fault_rmse', 'none')} of {absent}."]
+        absent = capital(layout.faults.unit.long_name)
+        return [f"{absent}, which is absent. RMS error: {shown('fault_rmse', 'none')}."]
     lines = [
         f"{capital(layout.faults.entry(name).quantity.long_name)}. "
         f"RMS error: {shown(f'{group}_rmse', 'none')}. "
         f"Convergence time: {shown(f'{group}_convergence_time', 'never')}."
         for name, group in zip(faults, groups_of(layout.metrics, faults), strict=True)
     ]
-    return [
-        *lines[:-1],
-        f"{lines[-1]} Detection delay: {shown('detection_delay', 'no detection')}.",
-    ]
+    delay = f"Detection delay: {shown('detection_delay', 'no detection')}"
+    return [*lines, f"{delay}, to the first alarm."] if lines[1:] else [f"{lines[0]} {delay}."]
 
 
 def groups_of(metrics: Container[str], faults: Sequence[str] | None) -> list[str]:

@@ -101,9 +101,7 @@ def test_a_figure_is_over_the_runs_that_have_its_fault():
     found = command("run", *TANK)
     for name in "leak", "gauge":
         own = found.data[f"{name}_rmse"].sel(case=name)
-        assert found.summary["by_fault"][name]["rmse"] == np.quantile(
-            own, 0.5, method="inverted_cdf"
-        )
+        assert found.summary["by_fault"][name]["rmse"] == own.median()
         assert re.search(
             f"{own.long_name}: .* the {own.size} runs that have this fault", found.text
         )
