@@ -108,6 +108,10 @@ class FaultTable(NamedTuple):
             for group, members in {ANY: self.names, **self.groups}.items()
         }
 
+    def present_at(self, magnitudes: Any) -> dict[str, np.ndarray]:
+        """`present` for each magnitude, or for each row of sizes."""
+        return self.present(dict(zip(self.names, self.rows(magnitudes).T, strict=True)))
+
     def having(self, names: Collection[str] | None) -> dict[str, Any]:
         """`present` for one run with these faults. Of a log, they may not be known."""
         return {} if names is None else self.present({name: name in names for name in self.names})

@@ -35,10 +35,8 @@ def trace_run(
     requirements, (sample, magnitude, _) = requirements_of(settings, layout.metrics), lane
     drawn = {name: [values[sample]] for name, values in batch.drawn.items()}
     blind = blind_runs(setup, requirements, [batch.magnitudes[magnitude]], drawn, 1)
-    sizes = dict(
-        zip(layout.faults.names, layout.faults.rows(batch.magnitudes)[magnitude], strict=True)
-    )
-    metrics["passed"] = judge(metrics, requirements, layout.faults.present(sizes)) * ~blind
+    present = layout.faults.present_at([batch.magnitudes[magnitude]])
+    metrics["passed"] = judge(metrics, requirements, present) * ~blind
     time = np.arange(steps) * layout.sample_time
     return (
         as_trace(layout, time, signals),

@@ -55,8 +55,8 @@ def compute(task: Task) -> Result:
     }
     requirements = requirements_of(settings, layout.metrics)
     blind = blind_runs(setup, requirements, sizes, task.draws, task.size)
-    rows = np.moveaxis(layout.faults.rows(sizes), 1, 0).reshape(-1, *sweep.shape[1:-1], 1)
-    present = layout.faults.present(dict(zip(layout.faults.names, rows, strict=True)))
+    shape = *sweep.shape[1:-1], 1
+    present = {group: has.reshape(shape) for group, has in layout.faults.present_at(sizes).items()}
     metrics["passed"] = judge(metrics, requirements, present) * ~unpadded(blind)
     kept = plan.HISTORY_SAMPLES - task.first
     history = {

@@ -55,9 +55,8 @@ def confirmation(config: Config, results: xr.Dataset) -> dict[str, Any]:
 def known_metric(plan: Plan, metric: str) -> str:
     if metric not in plan.setup.layout.metrics:
         raise unknown_name("metric", metric, plan.setup.layout.metrics)
-    faults, sizes = plan.setup.layout.faults, fault_sizes(plan.sweep, plan.setup.layout)
-    present = faults.present(dict(zip(faults.names, faults.rows(sizes).T, strict=True)))
-    if not np.any(applies(metric, present)):
+    sizes = fault_sizes(plan.sweep, plan.setup.layout)
+    if not np.any(applies(metric, plan.setup.layout.faults.present_at(sizes))):
         cause = "no run has the one that it is about" if sizes.any() else "every magnitude is 0"
         raise InputError(f"{metric} needs a fault, and {cause}")
     return metric
