@@ -12,7 +12,7 @@ from study.bench.columns import column_of
 from study.bench.settings import ValidationSettings
 from study.bench.simulation import Restarts, plan_restarts, reset_gain, responses
 from study.errors import InputError, unknown_name
-from study.logs.arrivals import arrivals_in, from_step, reading_of
+from study.logs.arrivals import arrivals_in, from_step, last_arrived, reading_of
 from study.logs.log import stretches
 from study.maths import Vector
 from study.rig.operating_points import point_at, signals_at
@@ -50,11 +50,8 @@ class Record(NamedTuple):
         masks = [self.present[name] for name in names if name in self.present]
         return np.all([np.ones(len(self.time), dtype=bool), *masks], axis=0)
 
-    def recovered(self, names: Iterable[str]) -> np.ndarray:
-        """Where something that runs on these signals is in no gap, and over the last one."""
-        return self.after_recovery(self.whole(names))
-
     def after_recovery(self, whole: np.ndarray) -> np.ndarray:
+        """Where something that needs this is in no gap, and over the last one."""
         usable = whole.copy()
         for start, stop in zip(*stretches(~usable), strict=True):
             usable[stop : stop + min(_RECOVERY * (stop - start), self.longest_recovery)] = False
@@ -65,7 +62,8 @@ class Record(NamedTuple):
         """Where a model that runs on the logged causes can be held against the log."""
         layout = self.setup.layout
         causes = (*layout.plant.inputs, *layout.plant.unknowns, *layout.faults.names)
-        return self.recovered(causes) & self.whole(responses(layout, self.signals)) & self.trusted
+        recovered = self.after_recovery(self.whole(causes))
+        return recovered & self.whole(responses(layout, self.signals)) & self.trusted
 
     def restarts(self, horizon: float | None) -> tuple[Restarts | None, float | None]:
         """As `plan_restarts` has them, but never from a reading that is missing."""
@@ -186,8 +184,7 @@ def _trusted(settings: RunSettings, signals: Mapping[str, np.ndarray], steps: in
 
 def held(values: np.ndarray, present: np.ndarray) -> np.ndarray:
     """Each missing value is the last before it, or at the start, the first after it."""
-    last = np.maximum.accumulate(np.where(present, np.arange(len(values)), present.argmax()))
-    return values[last]
+    return last_arrived(np.append(values[present.argmax()], np.where(present, values, np.nan)[1:]))
 
 
 def _start(setup: Setup, signals: Mapping[str, np.ndarray], loaded: bool) -> dict[str, float]:

@@ -55,8 +55,7 @@ def check_run(
         layout = setup.layout
         for name, value in setup.values.per_run.items():
             setup.per_run[name].quantity.check(name, value)
-        channels = *(name for name, *_ in layout.residuals), *layout.faults.names
-        _check_gains("detector", settings.detector.gains, layout.detector.gains, channels)
+        _check_gains("detector", settings.detector.gains, layout.detector.gains, layout.channels)
         check_detector(settings, layout)
         check_disturbed_parameters(setup)
         check_equations(truth, true_parameters(setup), true_start(setup))

@@ -13,18 +13,12 @@ from study.support.gains import gains_for
 
 def check_detector(settings: RunSettings, layout: Layout) -> None:
     detector, gains = layout.detector, settings.detector.gains
-    residuals = [name for name, *_ in layout.residuals]
-    channels, kind = residuals or list(layout.faults.alarms), "residual" if residuals else "fault"
-    _check_residuals(settings, layout, residuals)
-    tables = {
-        **{f"detector.gains.{name}": gain for name, gain in gains.items()},
-        **{f"detector.signatures.{fault}": dict(own) for fault, own in layout.signatures},
-    }
-    for key, table in tables.items():
-        for name in table if isinstance(table, dict) else ():
+    channels, kind = layout.channels, "residual" if layout.residuals else "fault"
+    _check_residuals(settings, layout)
+    for fault, marks in layout.signatures:
+        for name, _ in marks:
             if name not in channels:
-                raise unknown_name(f"{kind} in {key}", name, channels)
-    for fault, _ in layout.signatures:
+                raise unknown_name(f"{kind} in detector.signatures.{fault}", name, channels)
         if fault not in layout.faults.names:
             raise unknown_name("fault in detector.signatures", fault, layout.faults.names)
     for name, gain in gains.items():
@@ -53,7 +47,8 @@ def weak_signatures(layout: Layout) -> Iterator[str]:
         yield f"{', '.join(twins)} each have the signature of another fault, so are never named."
 
 
-def _check_residuals(settings: RunSettings, layout: Layout, residuals: list[str]) -> None:
+def _check_residuals(settings: RunSettings, layout: Layout) -> None:
+    residuals = [name for name, *_ in layout.residuals]
     if settings.observer.thresholds is not None and not residuals:
         raise InputError("observer.thresholds are those of residuals, and this observer gives none")
     for name in residuals:

@@ -8,7 +8,6 @@ import xarray as xr
 from study.logs.channel_map import Recipe
 from study.logs.grid import Grid, Track
 from study.logs.log import Channel, Floats
-from study.logs.pacing import ON_GRID
 
 _READINGS_BACK = {"backward": 1, "central": 2}  # a central difference is known one reading late
 
@@ -50,11 +49,7 @@ def arrivals(recipe: Recipe, tracks: Mapping[Channel, Track], grid: Grid) -> Flo
 
 def _placed(track: Track, grid: Grid, derivative: str | None) -> Floats:
     """Each reading at the first point that is not before it. Of several there, the last counts."""
-    time, tolerance = (
-        track.timeline.time - grid.start,
-        ON_GRID * min(grid.step, track.timeline.step),
-    )
-    latest = np.searchsorted(time, grid.time + tolerance, side="right") - 1
+    time, latest = track.timeline.time - grid.start, grid.latest(track.timeline)
     points = np.flatnonzero(np.diff(latest, prepend=-1))
     time, values = time[latest[points]], track.values[latest[points]]
     if derivative:

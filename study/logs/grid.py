@@ -112,10 +112,18 @@ class Grid:
         """Whether its samples are the grid's points. Channels share timelines, so this is kept."""
         if timeline not in self._held:
             self._held[timeline] = len(timeline.time) == self.count and bool(
-                np.abs(timeline.time - self.start - self.time).max()
-                <= ON_GRID * min(self.step, timeline.step)
+                np.abs(timeline.time - self.start - self.time).max() <= self.tolerance(timeline)
             )
         return self._held[timeline]
+
+    def tolerance(self, timeline: Timeline) -> float:
+        """A sample this near to a point counts as taken at it."""
+        return ON_GRID * min(self.step, timeline.step)
+
+    def latest(self, timeline: Timeline) -> NDArray[np.intp]:
+        """For each point, the last sample that is not after it; −1 if there is none."""
+        points = self.time + self.tolerance(timeline)
+        return np.searchsorted(timeline.time - self.start, points, side="right") - 1
 
     @cached_property
     def time(self) -> Floats:
@@ -185,8 +193,7 @@ def resample(track: Track, grid: Grid, hold: bool, bench: BenchSettings) -> Floa
     if grid.holds(track.timeline):
         return track.values
     time, points = track.timeline.time - grid.start, grid.time
-    tolerance = ON_GRID * min(grid.step, track.timeline.step)
-    before = np.searchsorted(time, points + tolerance, side="right") - 1
+    tolerance, before = grid.tolerance(track.timeline), grid.latest(track.timeline)
     between = points - time[before] > tolerance
     values = track.values[before]
     if not hold:

@@ -68,6 +68,11 @@ class Layout(NamedTuple):
     trades_off: bool = False  # the detector also runs at other thresholds
 
     @property
+    def channels(self) -> list[str]:
+        """What the detector watches: each residual, or else each alarm's estimates."""
+        return [name for name, *_ in self.residuals] or list(self.faults.alarms)
+
+    @property
     def history(self) -> dict[str, Quantity]:
         """The signals of which a study keeps the course."""
         faults = self.faults.quantities.items()
