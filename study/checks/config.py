@@ -15,7 +15,7 @@ from study.metrics.names import is_of_estimates
 from study.metrics.passing import ERRORS
 from study.metrics.requirements import Limit
 from study.observers import Observer, find_observer
-from study.observers.priors import SENSOR_ERRORS
+from study.observers.priors import SENSOR_ERRORS, SENSOR_KEYS
 from study.plants import OperatingPoint, Plant
 from study.plants.contract import check_equations, check_match, check_tables
 from study.plants.faults import struck
@@ -185,11 +185,15 @@ def _check_observer(settings: RunSettings, plant: Plant, truth: Plant, observer:
     for table, known in {
         **dict.fromkeys(("tolerances", "drifts", "variations", "fluctuations"), plant.parameters),
         "offsets": (*plant.parameters, *errors),
-        "noise": truth.signals,
+        **dict.fromkeys(("noise", *SENSOR_KEYS), truth.signals),
         **dict.fromkeys(("fault_sizes", "fault_signs"), (*plant.faults, *settings.faults)),
         "varies_with": plant.states,
     }.items():
         _only(f"name in observer.priors.{table}", getattr(priors, table, ()), known)
+    for name, disturbance in getattr(priors, "disturbances", {}).items():
+        site = disturbance.site(name)
+        known = *site.candidates(plant), *site.candidates(truth)
+        _only(f"{site.place} in observer.priors.disturbances.{name}", [site.target], known)
 
 
 def _check_controller(settings: RunSettings, plant: Plant) -> None:

@@ -5,10 +5,13 @@ from typing import Annotated, Any, Final, Literal, NamedTuple, Self
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
 
+from study.plants.disturbances import Disturbance
 from study.support.settings import Settings
 
 Table = dict[str, NonNegativeFloat]
 SENSOR_ERRORS: Final = ("bias", "gain_error")
+# The tables that hold a key of each sensor, besides its white noise.
+SENSOR_KEYS: Final = ("correlated_noise", "correlation_time", "period", "delay")
 
 
 class Bounds(Settings):
@@ -42,6 +45,12 @@ class Priors(Settings):
         default_factory=dict
     )  # parameter, `<sensor>_bias` or `<sensor>_gain_error` → ± amount
     noise: Table = Field(default_factory=dict)  # sensor → standard deviation
+    correlated_noise: Table = Field(default_factory=dict)  # these four as under `sensors`
+    correlation_time: Table = Field(default_factory=dict)
+    period: Table = Field(default_factory=dict)
+    delay: Table = Field(default_factory=dict)
+    disturbances: dict[str, Disturbance] = Field(default_factory=dict)
+    white_noise_only: bool | None = None  # the five tables above then take nothing from the rig
     drifts: Table = Field(default_factory=dict)  # parameter → ± share within `drift_time`
     variations: Table = Field(default_factory=dict)  # parameter → ± share over the operating range
     fluctuations: Table = Field(default_factory=dict)  # parameter → ± share that comes and goes

@@ -9,9 +9,10 @@ from study.maths import Scalar, Vector, namespace
 from study.numerics.integrators import INTEGRATORS
 from study.numerics.vectors import hold, once, repeat
 from study.plants.base import Plant
+from study.plants.disturbances import DisturbanceSite
 from study.plants.faults import distort, with_faults
 from study.plants.model import Model, View
-from study.rig.disturbances import Disturbances, DisturbanceSite
+from study.rig.disturbances import Disturbances
 from study.rig.driving import Driving
 from study.rig.faults import STUCK_VALUE, FaultTable
 from study.rig.forcing import LOAD, Forcing, demand_of

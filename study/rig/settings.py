@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from study.observers.priors import Priors
 from study.plants import Plant, find_plant
+from study.plants.disturbances import Disturbance
 from study.plants.state_space import Matrices, linear_plant
-from study.rig.disturbances import Disturbance
 from study.rig.scenario import NamedFault, Scenario
 from study.rig.sensors import Sensor
 from study.support.gains import OptionalGains

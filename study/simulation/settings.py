@@ -13,7 +13,7 @@ from study.metrics.names import is_of_estimates
 from study.metrics.requirements import MORE_IS_BETTER, Limit
 from study.metrics.settings import MetricSettings
 from study.monitor.settings import DetectorSettings, ObserverSettings
-from study.observers.priors import Bounds
+from study.observers.priors import SENSOR_KEYS, Bounds
 from study.rig.scenario import NamedFault
 from study.rig.sensors import Sensor
 from study.rig.settings import RigSettings
@@ -63,8 +63,14 @@ class RunSettings(RigSettings):
             self.sensors.setdefault(name, Sensor())
         if priors := self.observer.priors:
             priors.fill(dict(self.plant.priors))
-            priors.fill({"noise": {n: s.noise for n, s in self.sensors.items() if s.noise}})
+            priors.fill({"noise": self._of_sensors("noise")})
+            if not priors.white_noise_only:
+                priors.fill({key: self._of_sensors(key) for key in SENSOR_KEYS})
+                priors.fill({"disturbances": self.disturbances})
         return self
+
+    def _of_sensors(self, key: str) -> dict[str, float]:
+        return {name: x for name, sensor in self.sensors.items() if (x := getattr(sensor, key))}
 
 
 def requirements_of(settings: RunSettings, metrics: Collection[str]) -> dict[str, Limit]:

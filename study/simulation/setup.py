@@ -16,10 +16,10 @@ from study.metrics.windows import Arming, Windows
 from study.monitor.signatures import SignatureTable
 from study.observers import Observer, find_observer
 from study.plants import Plant, find_truth
+from study.plants.disturbances import DisturbanceSite
 from study.plants.faults import struck
 from study.plants.model import Model, View
 from study.quantity import Quantity
-from study.rig.disturbances import DisturbanceSite
 from study.rig.faults import FaultTable, fault_table
 from study.rig.forcing import LOAD, Forcing, build_forcing, demand_of
 from study.rig.generators import AlongLoad, Generator, along_load, generators_of
