@@ -3,9 +3,9 @@ name: tracking
 priors: {} # what is not set here comes from plant.priors, and then from the sweep
 gains:
   prior_scale: 1.0
-  surprise: 15.0
-  caution: 20.0
-  transient_error: 0.03
-  shape_walk: 0.1
+  surprise: 11.0
+  caution: 10.0
+  transient_error: 0.15
+  shape_walk: 0.03
   fault_walk: 0.1
   adaptation: 0.05

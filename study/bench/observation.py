@@ -16,6 +16,7 @@ from study.rig.faults import MAIN, FaultTable
 from study.simulation.playback import Tape, TrueTape, play
 
 _OF_A_FAULT = ("rmse", "bias", "peak_error", "convergence_time")
+_NEED_ONSETS = ("detection_delay", "healthy_coverage")
 _NEED_SCORING = ("_rmse", "_bias", "_peak_error")
 
 
@@ -71,7 +72,7 @@ def observe(
     unchecked = {
         name
         for name in found
-        for of_alarms in [name in (*EVENTS, *COUNTED) or name.endswith("detection_delay")]
+        for of_alarms in [name in (*EVENTS, *COUNTED) or name.endswith(_NEED_ONSETS)]
         if (name in errors and not true.sized)
         or (of_alarms and not (true.timed and armed))
         or ((name in NEED_A_FAULT or name.endswith("_detection_delay")) and not faulty)

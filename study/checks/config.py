@@ -44,9 +44,9 @@ def check_run(
         _check_keys(settings, plant, truth, observer)
         _check_plants(settings, plant, truth)
         _check_scenario(settings, plant, truth)
-        _check_observer(settings, plant, truth, observer)
         check_sensors(settings, dict.fromkeys(drawn))
         check_disturbances(settings, truth)
+        _check_observer(settings, plant, truth, observer)
         _check_controller(settings, plant)
         nominal = settings.plant.parameters
         start = starting_point(plant, plant.coefficients(nominal), settings.scenario)

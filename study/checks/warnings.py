@@ -13,10 +13,12 @@ from study.checks.step_size import is_coarse
 from study.checks.unused_parameters import unused_parameters
 from study.plants.base import NoEquilibrium
 from study.plants.jacobian import state_jacobian
+from study.plants.model import Model
 from study.rig.faults import ALARM_THRESHOLD
+from study.rig.operating_points import usual_points
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup
-from study.support.words import printable
+from study.support.words import percent, printable
 from study.user_code import plugins
 
 HARMLESS_GROWTH = math.log(10)  # a mode that grows less than tenfold in the whole run
@@ -59,6 +61,7 @@ def model_warnings(settings: RunSettings, setup: Setup, onset: float | None) -> 
             *_gains(settings, setup),
             *_equilibrium(settings, setup),
             *_left_out(settings, setup),
+            *_unobservable(settings, setup),
         ]
 
 
@@ -141,6 +144,37 @@ def _equilibrium(settings: RunSettings, setup: Setup) -> Iterator[SetupWarning]:
                 "hidden states of a log, start from such points."
             )
             return
+
+
+def _unobservable(settings: RunSettings, setup: Setup) -> Iterator[SetupWarning]:
+    """Those whose uncertainty is wider than their band, in the middle of the usual range."""
+    layout, values = setup.layout, setup.values
+    if not (layout.estimated and layout.observer.doubts):
+        return
+    model, healthy = (
+        Model(layout.plant, values.nominal, layout.view),
+        (0.0,) * len(layout.view.faults),
+    )
+    points = usual_points(
+        layout.plant, layout.plant.coefficients(values.nominal), settings.scenario
+    )
+    point = points[len(points) // 2]
+    deviations, signals = (
+        layout.observer.advice.left_open(model, point),
+        model.signals(*point, healthy),
+    )
+    shares = {
+        name: deviations[name] / abs(signals[name])
+        for name, (relative, absolute) in values.windows.signal_bands.items()
+        if signals.get(name)
+        and deviations.get(name, 0) > max(relative * abs(signals[name]), absolute)
+    }
+    if shares:
+        listed = ", ".join(f"{name} (±{percent(share)})" for name, share in shares.items())
+        yield SetupWarning(
+            f"Not observable at rest, with these sensors and tolerances: {listed}. Use such an "
+            "estimate only with its stated deviation."
+        )
 
 
 def _left_out(settings: RunSettings, setup: Setup) -> Iterator[SetupWarning]:

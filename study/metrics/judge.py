@@ -29,6 +29,7 @@ class JudgeState(NamedTuple):
     raisings: dict[str, Raising]
     counted: FalseAlarms
     variants: trade_off.Variants | None
+    healthy_covered: dict[str, Scalar]  # as `covered`, in healthy time, and of each signal too
     gain: Scalar = 0.0
     covered: Scalar = 0.0  # steps at which the main faults lay within their stated uncertainty
     suspended: Scalar = 0.0  # steps
@@ -49,9 +50,10 @@ class Judge(NamedTuple):
         raisings = dict.fromkeys(alarms, Raising())
         counted = FalseAlarms(self.monitor.alarms.init().up)
         variants = trade_off.start(self.monitor.alarms) if self.trades_off else None
-        return JudgeState(
-            errors.start(self.limits), watch.start(self.goals), raisings, counted, variants
-        )
+        names = MAIN, *self.limits.signal_bands
+        covered = {name: 0.0 for name in names if f"{name}_healthy_coverage" in self.wanted}
+        tally = errors.start(self.limits)
+        return JudgeState(tally, watch.start(self.goals), raisings, counted, variants, covered)
 
     def step(
         self,
@@ -72,11 +74,7 @@ class Judge(NamedTuple):
                 tally, self.faults, self.limits, truth, found.estimates, index, scored
             )
         if scored and found.deviations:
-            within = (
-                abs(found.estimates[n] - truth[n]) <= _COVERED_DEVIATIONS * found.deviations[n]
-                for n in self.faults.main
-            )
-            covered += jnp.where(reduce(and_, within, counts), 1.0, 0.0)
+            covered += jnp.where(self._is_covered(MAIN, found, truth) & counts, 1.0, 0.0)
         watched = state.watched and watch.follow(
             state.watched, self.goals, truth, load, index, self.windows.settling, counts
         )
@@ -92,9 +90,19 @@ class Judge(NamedTuple):
         variants = state.variants and trade_off.follow(
             state.variants, self.monitor.alarms, self.faults, limits, index, found, armed, healthy
         )
-        return JudgeState(
-            tally, watched, raisings, counted, variants, found.gain, covered, suspended
+        healthy_covered = {
+            name: steps + jnp.where(self._is_covered(name, found, truth) & healthy, 1.0, 0.0)
+            for name, steps in state.healthy_covered.items()
+        }
+        tallies = tally, watched, raisings, counted, variants, healthy_covered
+        return JudgeState(*tallies, found.gain, covered, suspended)
+
+    def _is_covered(self, name: str, found: Findings, truth: Mapping[str, Scalar]) -> Scalar:
+        within = (
+            abs(found.estimates[n] - truth[n]) <= _COVERED_DEVIATIONS * found.deviations[n]
+            for n in (self.faults.main if name == MAIN else (name,))
         )
+        return reduce(and_, within, True)
 
     def finish(
         self,
@@ -117,6 +125,8 @@ class Judge(NamedTuple):
             "resting_share": state.suspended / steps,
             **self.monitor.observer.report(self.monitor.gains, monitor.observer),
         }
+        for name, covered in state.healthy_covered.items():
+            found[f"{name}_healthy_coverage"] = covered * dt / found["healthy_time"]
         if state.raisings:
             found |= past_false_alarms(found, self.faults, self.limits, state.raisings, dt)
         leaves = jax.tree.leaves((plant, monitor.observer, alarms.detectors, state.tally))

@@ -36,8 +36,19 @@ class Status(IntEnum):
 
 def is_of_estimates(metric: str) -> bool:
     """An observer that gives only residuals has no such metric."""
-    endings = "_rmse", "_bias", "_peak_error", "_convergence_time"
+    endings = "_rmse", "_bias", "_peak_error", "_convergence_time", "_healthy_coverage"
     return metric.endswith(endings) or metric in ("final_gain", *UNCERTAINTY_METRICS)
+
+
+def describe_healthy_coverage(signals: Mapping[str, Quantity]) -> dict[str, Quantity]:
+    """Of the main faults, and of these signals."""
+    names = {MAIN: "fault", **{name: signal.long_name for name, signal in signals.items()}}
+    return {
+        f"{name}_healthy_coverage": UNCERTAINTY_METRICS["fault_coverage"].named(
+            f"healthy time with the {words} within two stated deviations"
+        )
+        for name, words in names.items()
+    }
 
 
 def describe_trade_off() -> dict[str, Quantity]:

@@ -11,7 +11,8 @@ from study.support.words import Unit
 Limit: TypeAlias = float | Mapping[str, float]  # the largest size; or a `low`, a `high` or both
 Present: TypeAlias = Mapping[str, Any]  # by group of faults: whether a run has one of them
 
-MORE_IS_BETTER = ("fault_coverage",)  # of these, a bare number is the lowest value
+# Of the metrics that end so, a bare number is the lowest value.
+MORE_IS_BETTER = ("fault_coverage", "healthy_coverage")
 
 
 def meets(limit: Limit, values: Any) -> Any:

@@ -18,7 +18,9 @@ from study.support.gains import Gains
 
 # As a plain tuple it would lose `fresh` on its way into a user's own `jit` or `cond`.
 jax.tree_util.register_pytree_node(
-    Reading, lambda reading: ((*reading, reading.fresh), None), lambda _, parts: Reading(*parts)
+    Reading,
+    lambda reading: ((*reading, reading.fresh, reading.fresh_input), None),
+    lambda _, parts: Reading(*parts),
 )
 
 
@@ -121,12 +123,16 @@ class MonitorCore:
         commands: Mapping[str, Scalar],
         fresh: Mapping[str, Scalar],
     ) -> Reading:
-        inputs = {**commands, **{name: readings[name] for name in self._measured_inputs}}
+        measured = self._measured_inputs
+        inputs = {**commands, **{name: readings[name] for name in measured}}
         return Reading(
             index * self.alarms.sample_time,
             tuple(readings[name] for name in self.model.sensors),
             tuple(inputs[name] for name in self.model.plant.inputs),
             tuple(fresh.get(name, True) for name in self.model.sensors),
+            tuple(
+                name not in measured or fresh.get(name, True) for name in self.model.plant.inputs
+            ),
         )
 
     def _named(

@@ -32,19 +32,27 @@ class Reading(_ReadingTuple):
         measured: z_y in the canonical form; otherwise the readings of `model.sensors`.
         input: u, held until the next sample: the command, or its reading if it has a sensor.
         fresh: for each of `measured`, whether it has just arrived. If not, it is the last that did.
+        fresh_input: the same for each of `input`. A command always is.
     """
 
     fresh: Vector
+    fresh_input: Vector
 
     def __new__(
-        cls, time: Scalar, measured: Vector, input: Vector, fresh: Vector | None = None
+        cls,
+        time: Scalar,
+        measured: Vector,
+        input: Vector,
+        fresh: Vector | None = None,
+        fresh_input: Vector | None = None,
     ) -> Self:
         reading = super().__new__(cls, time, measured, input)
         reading.fresh = (True,) * len(measured) if fresh is None else fresh
+        reading.fresh_input = (True,) * len(input) if fresh_input is None else fresh_input
         return reading
 
     def _replace(self, **changes: Any) -> Self:
-        return type(self)(**{**self._asdict(), "fresh": self.fresh, **changes})
+        return type(self)(**{**self._asdict(), **vars(self), **changes})
 
 
 class Estimate(NamedTuple):
@@ -121,6 +129,8 @@ class Advice(NamedTuple):
     suggest: Callable[[Scales], Mapping[str, float]] = lambda scales: {}  # those gains, roughly
     warn: Callable[[Gains, float], str | None] = lambda gains, onset: None
     flags: Mapping[str, str] = {}  # its metrics that are 1 when something is amiss, and what
+    left_open: Callable[[Model, OperatingPoint], Mapping[str, float]] = lambda model, point: {}
+    """The standard deviation that no reading takes from each estimate, at rest at that point."""
 
 
 class Frozen(NamedTuple):

@@ -86,5 +86,5 @@ def requirements_of(settings: RunSettings, metrics: Collection[str]) -> dict[str
         elif isinstance(limit, Bounds):
             found[name] = limit.model_dump(exclude_none=True)
         else:
-            found[name] = {"low": limit} if name in MORE_IS_BETTER else limit
+            found[name] = {"low": limit} if name.endswith(MORE_IS_BETTER) else limit
     return found

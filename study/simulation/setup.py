@@ -11,7 +11,12 @@ from study.detectors import find_detector
 from study.detectors.base import Detector
 from study.maths import Scalar, Vector
 from study.metrics import watch
-from study.metrics.names import UNCERTAINTY_METRICS, describe_metrics, describe_trade_off
+from study.metrics.names import (
+    UNCERTAINTY_METRICS,
+    describe_healthy_coverage,
+    describe_metrics,
+    describe_trade_off,
+)
 from study.metrics.windows import Arming, Windows
 from study.monitor.signatures import SignatureTable
 from study.observers import Observer, find_observer
@@ -96,10 +101,11 @@ class Layout(NamedTuple):
     @property
     def metrics(self) -> dict[str, Quantity]:
         estimated = {name: self.plant.signals[name] for name in self.estimated}
-        stated = UNCERTAINTY_METRICS if self.observer.doubts else {}
+        doubted = {n: q for n, q in estimated.items() if n not in self.plant.outputs}
+        stated = UNCERTAINTY_METRICS | describe_healthy_coverage(doubted)
         found = describe_metrics(self.faults, estimated, alarms_only=bool(self.residuals))
         found |= {
-            **stated,
+            **(stated if self.observer.doubts else {}),
             **self.observer.metrics,
             **(describe_trade_off() if self.trades_off else {}),
         }

@@ -15,7 +15,6 @@ from study.cluster.pool import Pool, Tasks
 from study.cluster.settings import BATCH_SAMPLES
 from study.errors import InputError
 from study.metrics.names import Status
-from study.metrics.requirements import MORE_IS_BETTER
 from study.support import provenance
 from study.support.provenance import SCORING_VERSION
 from study.sweep import integrity
@@ -179,7 +178,7 @@ def is_scored_as_today(noted: Mapping[str, Any]) -> bool:
     """
     metrics = StudySettings.parse(json.loads(str(noted["config"]))).metrics
     differs = metrics.scores_past_false_alarms or any(
-        name.endswith("convergence_time") or name in MORE_IS_BETTER
+        name.endswith(("convergence_time", "fault_coverage"))
         for name, limit in metrics.requirements.items()
         if limit is not None
     )

@@ -12,7 +12,7 @@ import numpy as np
 from study.maths import Matrix, Vector, as_matrix
 from study.observers.priors import DesignInputs
 from study.observers.tracking import design as tracking
-from study.observers.tracking.predictor import predict
+from study.observers.tracking.predictor import at_rest, predict
 from study.plants import OperatingPoint
 from study.plants.jacobian import jacobian, nudged
 from study.plants.model import Model, View
@@ -35,13 +35,18 @@ class KalmanDesign(NamedTuple):
 
 
 def design(model: Model, points: Sequence[OperatingPoint], given: DesignInputs) -> View:
-    view = tracking.design(model, points, given)
+    as_white = given.priors.model_copy(update={"disturbances": {}})
+    view = tracking.design(model, points, given._replace(priors=as_white))
     whole, random = view.arrangement, np.random.default_rng(0)
     model, points = Model(model.bare, model.parameters, view), [nudged(p, random) for p in points]
     unknowns = [term for term in whole.terms if term.kind == "unknown"]
     kept, count = len(model.faults) + len(unknowns), len(whole.sizes) + len(unknowns)
-    # `tracking` has the noise of a driving sensor as that of a block's mean.
-    spreads = [t.deviation * (whole.block**0.5 if t.kind == "noise" else 1) for t in whole.terms]
+    sensors, noise = len(whole.compared), whole.of_channels("noise")
+    white = dict(zip(whole.driving, noise[sensors:], strict=True))
+    spreads = [
+        white.get(term.name, 0.0) if term.kind == "noise" else term.deviation * (not term.assumed)
+        for term in whole.terms
+    ]
     errors = [_secants(model, point, spreads)[:, kept:] for point in points]
     covariance = np.mean([error @ error.T for error in errors], axis=0)
     sizes, dt = np.array(whole.sizes), whole.sample_time
@@ -52,19 +57,12 @@ def design(model: Model, points: Sequence[OperatingPoint], given: DesignInputs) 
         first_variances=tuple(np.square(first).tolist()),
         walks=tuple((dt * np.square(walks)).tolist()),
         model_error=as_matrix(covariance[:count, :count]),
-        sensor_variances=tuple((np.square(whole.noise) + covariance.diagonal()[count:]).tolist()),
+        sensor_variances=tuple(
+            (np.square(noise[:sensors]) + covariance.diagonal()[count:]).tolist()
+        ),
     )
     signatures = _signatures(model, found, points[len(points) // 2])
     return view._replace(arrangement=found._replace(signatures=signatures))
-
-
-def _at(model: Model, point: OperatingPoint) -> tuple[np.ndarray, np.ndarray, Vector]:
-    """The dynamic states, the terms and the given signals of a healthy unit at rest there."""
-    whole, signals = model.arrangement, model.signals(*point, (0.0,) * len(model.faults))
-    dynamic = *point.state, *(signals[name] for name, _ in whole.lags)
-    terms = [signals[term.name] if term.kind == "unknown" else 0.0 for term in whole.terms]
-    read = (signals[name] for name in whole.driving if name in model.plant.unknowns)
-    return np.array(dynamic), np.array(terms), (*point.input, *read)
 
 
 def _outcome(model: Model, dynamic: np.ndarray, terms: np.ndarray, given: Vector) -> np.ndarray:
@@ -77,7 +75,7 @@ def _outcome(model: Model, dynamic: np.ndarray, terms: np.ndarray, given: Vector
 
 def _secants(model: Model, point: OperatingPoint, sizes: Sequence[float]) -> np.ndarray:
     """A column for each term: what that size of it adds to the outcome."""
-    dynamic, terms, given = _at(model, point)
+    dynamic, terms, given = at_rest(model, point)
     moved = [_outcome(model, dynamic, terms + change, given) for change in np.diag(sizes)]
     return np.nan_to_num(np.array(moved) - _outcome(model, dynamic, terms, given)).T
 
@@ -87,7 +85,7 @@ def _signatures(model: Model, found: KalmanDesign, point: OperatingPoint) -> tup
     from scipy.linalg import solve_discrete_are
 
     whole, faults = model.arrangement, len(model.faults)
-    (dynamic, terms, given), scale = _at(model, point), np.sqrt(found.first_variances)
+    (dynamic, terms, given), scale = at_rest(model, point), np.sqrt(found.first_variances)
     count, unknowns = len(scale), slice(faults, len(found.predictor.terms))
 
     def outcome(vector: np.ndarray) -> np.ndarray:

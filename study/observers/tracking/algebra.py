@@ -4,6 +4,7 @@
 loop that holds them compiles to one kernel.
 """
 
+from collections.abc import Iterable
 from functools import reduce
 from operator import add
 
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from study.maths import Scalar
 from study.numerics.vectors import once
 
 
@@ -33,12 +35,12 @@ def total(rows: Array) -> Array:
     return reduce(add, rows, jnp.zeros(rows.shape[1:]))
 
 
-def diagonal(entries: Array) -> Array:
+def diagonal(entries: Array | np.ndarray) -> Array:
     """With no constant as large as the matrix, which one kernel could not hold."""
     return jnp.eye(len(entries)) * entries[None]
 
 
-def largest(entries: Array) -> Array:
+def largest(entries: Iterable[Scalar]) -> Array:
     """XLA hands a large `max` to a library, which one kernel cannot call."""
     return reduce(jnp.maximum, entries)
 

@@ -9,40 +9,33 @@ parameter's term may vary.
 import math
 from collections.abc import Iterator, Sequence
 from statistics import median
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from study.errors import InputError
-from study.observers.priors import SENSOR_ERRORS, Bounds, DesignInputs
+from study.observers.priors import Bounds, DesignInputs
+from study.observers.tracking.terms import UNIFORM, Kind, Term, terms_of
 from study.plants import OperatingPoint
 from study.plants.faults import struck
 from study.plants.jacobian import jacobian, nudged
 from study.plants.model import Model, View
 
-Kind = Literal[
-    "fault", "unknown", "parameter", "fluctuation", "bias", "gain_error", "noise", "shape"
-]
-
-_UNIFORM = 1 / math.sqrt(3)  # the standard deviation of ±1
 _BLOCKS_A_RESPONSE = 150
-_DRIFT_RESPONSES, _FLUCTUATION_RESPONSES = 10, 0.05
 _USUAL_SIZE = 3.0  # of a fault, in alarm thresholds
 _FASTEST_TURN = 1.0  # |eigenvalue| × step; the midpoint rule is stable up to 2
+_LOST_DAMPING = 0.05  # a share
 _MOST_SUBSTEPS = 1000
-_SLOW_WALK = 0.002  # of its tolerance in a drift time, so that no term is ever taken as settled
-_UNKNOWN_WALK = 1.2  # of its range in a response time
 _LEAST_NOISE = 1e-6  # of a signal's size, where no noise is given
 
 
-class Term(NamedTuple):
-    kind: Kind
-    name: str  # of the fault, θ, parameter or sensor
-    mean: float = 0.0
-    deviation: float = 0.0  # at the start
-    walk: float = 0.0  # per √s
-    variation: float = 0.0  # over the operating range
-    kept: float = 1.0  # from one block to the next
+class Channel(NamedTuple):
+    """What the data sheet says of one sensor."""
+
+    noise: float
+    period: float  # these two in samples
+    delay: float
+    size: float  # how large its signal gets
 
 
 class Axis(NamedTuple):
@@ -61,7 +54,7 @@ class Design(NamedTuple):
     terms: tuple[Term, ...]  # the faults come first
     axes: tuple[Axis, ...]
     sizes: tuple[float, ...]  # of the dynamic states
-    noise: tuple[float, ...]  # of each compared sensor
+    channels: tuple[Channel, ...]  # of the compared sensors, and then of the driving ones
     thresholds: tuple[float, ...]  # these three of each fault
     fault_sizes: tuple[float, ...]
     fault_signs: tuple[int, ...]
@@ -71,11 +64,16 @@ class Design(NamedTuple):
     response_time: float
     doublings: int
     substeps: int
+    integrator: str
 
     @property
     def block(self) -> int:
         """The readings between two updates."""
         return 2**self.doublings
+
+    @property
+    def block_time(self) -> float:
+        return self.block * self.sample_time
 
     @property
     def shaped(self) -> tuple[int, ...]:
@@ -96,6 +94,12 @@ class Design(NamedTuple):
     def each(self, field: str) -> np.ndarray:
         return np.array([getattr(term, field) for term in self.augmented])
 
+    def of_kind(self, *kinds: Kind) -> np.ndarray:
+        return np.isin(self.each("kind"), kinds)
+
+    def of_channels(self, field: str) -> np.ndarray:
+        return np.array([getattr(channel, field) for channel in self.channels])
+
 
 def design(model: Model, points: Sequence[OperatingPoint], given: DesignInputs) -> View:
     plant, priors, dt = model.plant, given.priors, given.sample_time
@@ -109,46 +113,34 @@ def design(model: Model, points: Sequence[OperatingPoint], given: DesignInputs) 
     slopes = [_slopes(model, nudged(point, random)) for point in points]
     thresholds = tuple(given.thresholds[site.name] for site in model.faults)
     sizes = _sizes(model, points, slopes, thresholds, given.response_time)
-    noise = {
-        name: math.hypot(priors.noise.get(name, 0.0), _UNIFORM * given.quanta[name] / 2)
-        for name in (*model.sensors, *given.measured_inputs)
-    }
-    doublings = max(round(math.log2(given.response_time / _BLOCKS_A_RESPONSE / dt)), 0)
+    modes = np.concatenate([np.linalg.eigvals(rates) for rates, _ in slopes])
+    substeps = _substeps(float(abs(modes).max()), dt)
     driving = (*given.measured_inputs, *read)
-    terms = (
-        *(Term("fault", site.name) for site in model.faults),
-        *_unknowns(model, points, read, given),
-        *_parameters(model, given),
-        *_fluctuations(model, given, 2**doublings * dt),
-        *_sensor_errors((*compared, *driving), given),
-        *(
-            Term("noise", n, deviation=noise[n] / 2 ** (doublings / 2), kept=0.0)
-            for n in driving
-            if noise[n]
-        ),
-    )
+    channels = {name: _channel(name, sizes[name], given) for name in (*compared, *driving)}
+    noise = {name: channel.noise for name, channel in channels.items()}
     # An estimate that no sensor holds may stray over a bound that the plant never nears.
     measured_bounds = {n: bounds for n, bounds in priors.trust.items() if n in model.sensors}
     found = Design(
         compared=compared,
         driving=driving,
         lags=lags,
-        terms=terms,
+        terms=tuple(terms_of(model, points, given, driving, noise)),
         axes=tuple(_axes(model, points, given, sizes)),
         sizes=tuple(sizes[name] for name in (*plant.states, *dict(lags))),
-        noise=tuple(max(noise[name], _LEAST_NOISE * sizes[name]) for name in compared),
+        channels=tuple(channels.values()),
         thresholds=thresholds,
         fault_sizes=tuple(
             priors.fault_sizes.get(site.name) or _USUAL_SIZE * threshold
             for site, threshold in zip(model.faults, thresholds, strict=True)
         ),
         fault_signs=tuple(priors.fault_signs.get(site.name, 0) for site in model.faults),
-        size_error=_UNIFORM * median([*filter(None, priors.tolerances.values())] or [0.0]),
+        size_error=UNIFORM * median([*filter(None, priors.tolerances.values())] or [0.0]),
         trust=tuple({**measured_bounds, **given.trust}.items()),
         sample_time=dt,
         response_time=given.response_time,
-        doublings=doublings,
-        substeps=_substeps([rates for rates, _ in slopes], dt),
+        doublings=max(round(math.log2(given.response_time / _BLOCKS_A_RESPONSE / dt)), 0),
+        substeps=substeps,
+        integrator=_integrator(modes * dt / substeps),
     )
     if found.shaped and not found.axes:
         raise InputError(
@@ -158,46 +150,11 @@ def design(model: Model, points: Sequence[OperatingPoint], given: DesignInputs) 
     return View(model.sensors, model.faults, found)
 
 
-def _unknowns(
-    model: Model, points: Sequence[OperatingPoint], read: Sequence[str], given: DesignInputs
-) -> Iterator[Term]:
-    """A θ with no sensor may cross its whole range in a response time."""
-    for index, name in enumerate(model.plant.unknowns):
-        if name not in read:
-            values = [point.unknown[index] for point in points]
-            middle = float(np.mean(values))
-            reach = float(np.ptp(values)) or 0.3 * abs(middle) or 1.0
-            walk = _UNKNOWN_WALK * reach / math.sqrt(given.response_time)
-            yield Term("unknown", name, middle, reach, walk)
-
-
-def _parameters(model: Model, given: DesignInputs) -> Iterator[Term]:
-    priors = given.priors
-    drift_time = priors.drift_time or _DRIFT_RESPONSES * given.response_time
-    for name, value in model.parameters.items():
-        spread = abs(value) * priors.tolerances.get(name, 0.0) + priors.offsets.get(name, 0.0)
-        drift, variation = (
-            abs(value) * t.get(name, 0.0) for t in (priors.drifts, priors.variations)
-        )
-        if spread or drift or variation:
-            deviation = _UNIFORM * math.hypot(spread, variation)
-            walk = math.hypot(drift, _SLOW_WALK * spread) / math.sqrt(drift_time)
-            yield Term("parameter", name, 0.0, deviation, walk, _UNIFORM * variation)
-
-
-def _fluctuations(model: Model, given: DesignInputs, block_time: float) -> Iterator[Term]:
-    """Each falls back to 0, so unlike a drift it cannot hide a fault for long."""
-    time = given.priors.fluctuation_time or _FLUCTUATION_RESPONSES * given.response_time
-    for name, share in given.priors.fluctuations.items():
-        if deviation := _UNIFORM * share * abs(model.parameters.get(name, 0.0)):
-            yield Term("fluctuation", name, deviation=deviation, kept=math.exp(-block_time / time))
-
-
-def _sensor_errors(sensors: Sequence[str], given: DesignInputs) -> Iterator[Term]:
-    for name in sensors:
-        for error in SENSOR_ERRORS:
-            if spread := given.priors.offsets.get(f"{name}_{error}"):
-                yield Term(error, name, deviation=_UNIFORM * spread)
+def _channel(name: str, size: float, given: DesignInputs) -> Channel:
+    priors, dt = given.priors, given.sample_time
+    noise = math.hypot(priors.noise.get(name, 0.0), UNIFORM * given.quanta[name] / 2)
+    period, delay = (table.get(name, 0.0) / dt for table in (priors.period, priors.delay))
+    return Channel(max(noise, _LEAST_NOISE * size), max(period, 1.0), delay, size)
 
 
 def _axes(
@@ -241,8 +198,12 @@ def _sizes(
     }
 
 
-def _substeps(rates: Sequence[np.ndarray], dt: float) -> int:
-    fastest = max(float(np.abs(np.linalg.eigvals(matrix)).max()) for matrix in rates)
+def _integrator(turns: np.ndarray) -> str:
+    """The midpoint rule lets a mode swing up by (ω h)⁴ / 8 in a step, against its damping."""
+    return "rk4" if (turns.imag**4 / 8 > _LOST_DAMPING * abs(turns.real)).any() else "midpoint"
+
+
+def _substeps(fastest: float, dt: float) -> int:
     if fastest * dt / _FASTEST_TURN > _MOST_SUBSTEPS:
         raise InputError(
             f"the model has a mode at {fastest:.3g} 1/s, too fast for this observer to follow "

@@ -1,151 +1,174 @@
 """The update at the end of each block of readings: an extended Kalman filter on their means.
 
-Innovations are *whitened*: multiplied by L⁻¹, where L Lᵀ is their covariance. The gain of any entry
-is then its whitened covariance with them, and the update takes the square of that off its variance.
+docs/tracking-method.md has its equations. Innovations are *whitened*: multiplied by L⁻¹, where
+L Lᵀ is their covariance. The gain of any entry is then its whitened covariance with them, and the
+update takes the square of that off its variance.
 """
-
-from functools import partial
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from study.maths import Scalar
+from study.maths import Scalar, Vector
 from study.numerics.vectors import once
-from study.observers.tracking import glr, process_noise
-from study.observers.tracking.algebra import diagonal, outer_sum, product, total, whitening
+from study.observers.tracking import glr, noise_model, process_noise
+from study.observers.tracking.algebra import diagonal, outer_sum, product, total
 from study.observers.tracking.design import Design
+from study.observers.tracking.forecast import Forecast, forecast, whiten
 from study.observers.tracking.glr import Candidates
-from study.observers.tracking.linear import Linearisation, basis_at, carried, linearise, position
+from study.observers.tracking.linear import basis_at, linearise, position
 from study.observers.tracking.memory import Belief, BlockSums, Covariance, Memory, belief_of
+from study.observers.tracking.screening import Sums
 from study.plants.model import Model
 from study.support.gains import Gains
 
 _SUSPENDED_DEVIATION = 0.03  # of a state's size
-_NEXT_TO_NONE = 1e-30  # a count of readings, whose mean then has no weight
+_ENDED = 3.0  # standard deviations
 _FIRST_BLOCKS = 8  # in which only the states are sought, as the model is far from linear there
 
 
-class Forecast(NamedTuple):
-    """Of a block's mean readings and last dynamic states, before those are compared."""
-
-    covariance: Array
-    crossed: Array  # with the augmented states
-    by_old: Array  # how each candidate shifts them,
-    by_new: Array  # and how a jump at the block's start would
-
-
-class Whitened(NamedTuple):
-    """Each has a row for each compared sensor."""
-
-    innovation: Array
-    by_old: Array
-    by_new: Array
-    dynamic_gain: Array
-
-
 def update(
-    model: Model, gains: Gains, before: Memory, belief: Belief, block: BlockSums
+    model: Model, gains: Gains, before: Memory, belief: Belief, block: BlockSums, intervals: Vector
 ) -> tuple[Memory, Belief]:
+    """`intervals` are the usual numbers of samples between each channel's readings."""
     design: Design = model.arrangement
-    sensors, keep = len(design.compared), design.each("kept")
+    sensors, count, search = len(design.compared), len(design.sizes), before.search
     dynamic_mean, given_mean = (tuple(x / design.block for x in sums) for sums in block[:2])
     linear = linearise(model, dynamic_mean, belief.terms, given_mean, before.basis)
-    outcome = _outcome(design, linear, before, glr.usual_sizes(design, gains))
     suspended, ended = block.outside > 0, once(jnp.array(belief.dynamic))
     learning = ~suspended & (before.blocks >= _FIRST_BLOCKS)
 
-    arrived = jnp.maximum(design.block - jnp.array(block.missing), _NEXT_TO_NONE)
-    noise = process_noise.sensor_noise(design, gains, before, block, arrived)
-    transient = process_noise.of_movement(design, gains, before, ended)
-    scatter = noise / arrived + total(linear.direct**2 * transient[:, None])
-    unmix, white = _whiten(outcome, scatter, jnp.array(block.innovations) / arrived)
+    # A term that is not learnt must not steer the hidden states, or they run away.
+    linear = linear._replace(by_augmented=once(learning * linear.by_augmented))
 
-    fresh, search = glr.start(design, gains), before.search
-    glr_threshold = process_noise.glr_threshold(gains, before.wander)
-    restart, found = glr.look(
-        glr_threshold, search, white.innovation, white.by_old, white.by_new, learning
+    # The innovations, and how large they should be.
+    sums = Sums(*(once(jnp.array(each)) for each in zip(*block.channels, strict=True)))
+    noise = noise_model.with_roughness(design, gains, before.noise, sums.roughness, sums.count)
+    travel = process_noise.travelled(before.travel, position(design, ended))
+    passing = jnp.append(
+        process_noise.of_driving(design, noise, sums, jnp.array(intervals)),
+        process_noise.of_shaped(design, gains, travel),
     )
+    usual_sizes = glr.usual_sizes(design, gains)
+    outcome = forecast(design, linear, before, usual_sizes, once(passing))
+    averaged, timing = process_noise.of_compared(noise, sums)
+    transient = process_noise.of_movement(design, gains, before, ended)
+    loose = _loose(design)
+    scatter = averaged + timing + total(linear.direct**2 * (transient + suspended * loose)[:, None])
+    means = (sums.innovation / jnp.maximum(sums.count, 1.0))[:sensors]
+    unmix, white = whiten(outcome, scatter, means)
+
     # The block in which a jump shows is left out: the jump may have come at any moment of it.
-    used = jnp.where(learning & ~found, 1.0, 0.0)
+    faults = before.augmented[: len(usual_sizes)]
+    against, _ = glr.prior(design, gains, search.watch, faults)
+    watch, restart, found = glr.look(against, search, white.innovation, white.by_jumps, learning)
+    used, keep = jnp.where(learning & ~found, 1.0, 0.0), noise_model.kept(design, noise)
+    dynamic_gain = once(jnp.where(found, 0.0, white.dynamic_gain))
     augmented_gain = product(used * unmix, outcome.crossed[:sensors])
 
-    old = glr.restarted(search.candidates, fresh.candidates, restart)
-    shown = once(used * jnp.where(restart[None], white.by_new, white.by_old))
-    shifted = jnp.where(restart[:, None], outcome.by_new, outcome.by_old)[:, sensors:]
-    unexplained = white.innovation + outer_sum(shown.T, search.estimate.size[:, None])
-    candidates = Candidates(
-        once(shifted - outer_sum(shown, white.dynamic_gain)),
-        once((old.augmented - outer_sum(shown, augmented_gain)) * keep[None]),
-        once(old.score + total(shown * unexplained)),
-        once(old.information + outer_sum(shown, shown)),
+    def advanced(old: Candidates, shown: Array, shifted: Array, innovation: Array) -> Candidates:
+        return Candidates(
+            once(shifted[:, sensors:] - outer_sum(shown, dynamic_gain)),
+            once((old.augmented - outer_sum(shown, augmented_gain)) * keep[None]),
+            once(old.score + used * total(shown * innovation)),
+            once(old.information + used * outer_sum(shown, shown)),
+        )
+
+    watched = advanced(
+        glr.restarted(watch.candidates, glr.fresh(design, gains), restart),
+        once(jnp.where(restart[None], white.by_jumps.new, white.by_jumps.watched)),
+        jnp.where(restart[:, None], outcome.by_jumps.new, outcome.by_jumps.watched),
+        white.innovation,
     )
-    counts = found + (search.age > 0) * used
-    judged, settled = glr.judge(design, gains, glr_threshold, search, candidates, counts)
+    applied = outer_sum(white.by_jumps.weighed.T, search.estimate.size[:, None])
+    effects = white.by_jumps.weighed, outcome.by_jumps.weighed
+    last = advanced(search.candidates, *effects, white.innovation + applied)
+    final = found | search.closing
+    weighed = jax.tree.map(
+        lambda new, old: once(jnp.where(found, new, jnp.where(final, 0.0, old))), watched, last
+    )
+    open_size = jnp.where(final, 0.0, search.estimate.size)
+    judged = glr.judge(
+        design,
+        search._replace(watch=watch._replace(candidates=watched), candidates=weighed),
+        *glr.prior(design, gains, watch, faults - open_size * usual_sizes),
+        found,
+        used,
+    )
 
-    further = (judged.estimate.size - search.estimate.size)[:, None]
-    corrected = ended + jnp.where(found, 0.0, total(white.dynamic_gain * white.innovation))
-    dynamic = once(corrected + total(further * candidates.dynamic))
-    augmented = (before.augmented + total(white.innovation * augmented_gain)) * keep
-    augmented = once(augmented + total(further * candidates.augmented))
+    gain = jnp.concatenate([dynamic_gain, augmented_gain], axis=1)
+    correction = once(total(gain * white.innovation))
+    further = (judged.estimate.size - open_size)[:, None]
+    dynamic = once(ended + correction[:count] + total(further * weighed.dynamic))
+    augmented = (before.augmented + correction[count:]) * keep
+    augmented = once(augmented + total(further * weighed.augmented))
 
-    point = position(design, dynamic + (ended - before.dynamic) / 2)
-    wander = process_noise.wander(design, before.wander, point)
-    onset = jnp.where(found, total(outcome.by_new[:, sensors:] ** 2), 0.0)
+    moved = outcome.by_jumps.new[:, sensors:]
+    onset = once(jnp.where(found, glr.unsure_onset(white.by_jumps.new, white.innovation), 0.0))
     covariance = _widened(
-        _narrowed(design, before, outcome, used * white.dynamic_gain, augmented_gain, learning),
-        candidates,
-        jnp.where(settled, judged.estimate.covariance, 0.0),
-        transient + onset + before.misfit.steady + process_noise.least_movement(design),
-        once(process_noise.of_augmented(design, gains, before.wander, wander, augmented)),
+        _narrowed(design, before, outcome, dynamic_gain, augmented_gain, keep, learning),
+        last,
+        final * glr.left_open(search),
+        outer_sum(onset[:, None] * moved, moved)
+        + diagonal(transient + process_noise.of_dynamic(design, noise)),
+        once(process_noise.of_augmented(design, gains, before, travel)),
     )
-    anew = fresh._replace(matters=judged.matters)
+
+    entries, precision = count + len(design.terms), total(unmix**2)
+    shown = noise_model.Evidence(
+        correction=correction[:entries],
+        expected=once(total(gain[:, :entries] ** 2)),
+        transient=transient,
+        of_means=total(unmix * white.innovation) ** 2 / precision,
+        white_share=(sums.count[:sensors] > 0) * averaged * precision,
+    )
+    counts = used * (search.wait <= 0) * (total(sums.count[:sensors]) > 0)
     after = Memory(
         dynamic=dynamic,
         augmented=augmented,
         covariance=covariance,
-        search=jax.tree.map(partial(jnp.where, settled), anew, judged),
-        basis=basis_at(design, point),
-        wander=wander,
-        misfit=process_noise.misfit(
-            gains, before.misfit, transient, used * white.dynamic_gain, white.innovation
-        ),
-        noise=noise,
+        search=judged,
+        basis=basis_at(design, position(design, dynamic + (ended - before.dynamic) / 2)),
+        travel=travel,
+        noise=noise_model.learn(design, gains, noise, shown, counts),
         blocks=before.blocks + 1,
     )
+    after = _without_ended(design, after)
     return after, belief_of(design, gains, after, suspended)
 
 
-def _outcome(design: Design, linear: Linearisation, memory: Memory, usual_sizes: Array) -> Forecast:
-    (by_dynamic, by_augmented, _), P, candidates = (
-        linear,
-        memory.covariance,
-        memory.search.candidates,
+def _without_ended(design: Design, memory: Memory) -> Memory:
+    """A fault that is surely small, and may be 0, is taken to be just that; one in a block."""
+    P, count = memory.covariance, len(design.thresholds)
+    size, variance = memory.augmented[:count], jnp.array([P.augmented[j, j] for j in range(count)])
+    reach = _ENDED * jnp.sqrt(jnp.maximum(variance, 0.0))
+    limits = np.array(design.thresholds)
+    ended = (
+        (abs(size) < reach) & (reach < limits) & (reach > 1e-6 * limits) & ~memory.search.applied
     )
-    crossed = once(
-        outer_sum(by_dynamic, P.crossed) + carried(design, by_augmented, memory.basis, P.augmented)
+    chosen = once(
+        jnp.where(ended & (memory.blocks % count == np.arange(count)), _ENDED / reach, 0.0)
     )
-    count, outcomes = by_dynamic.shape
-    through = product(jnp.concatenate([P.crossed, crossed, candidates.augmented]), by_augmented)
-    with_dynamic = once(through[:count] + outer_sum(P.dynamic, by_dynamic))
-    return Forecast(
-        once(through[count : count + outcomes] + outer_sum(with_dynamic, by_dynamic)),
-        crossed,
-        once(through[count + outcomes :] + outer_sum(candidates.dynamic.T, by_dynamic)),
-        by_augmented[: len(usual_sizes)] * usual_sizes[:, None],
+    augmented = once(total(chosen[:, None] * P.augmented[:count]))
+    dynamic, off = once(total(chosen[:, None] * P.crossed.T[:count])), total(chosen * size)
+    return memory._replace(
+        dynamic=memory.dynamic - off * dynamic,
+        augmented=jnp.where(
+            jnp.pad(chosen, (0, len(augmented) - count)) > 0,
+            0.0,
+            memory.augmented - off * augmented,
+        ),
+        covariance=Covariance(
+            P.dynamic - dynamic[:, None] * dynamic[None],
+            P.crossed - dynamic[:, None] * augmented[None],
+            P.augmented - augmented[:, None] * augmented[None],
+        ),
     )
 
 
-def _whiten(outcome: Forecast, scatter: Array, innovations: Array) -> tuple[Array, Whitened]:
-    """With L⁻¹. `scatter` is the variance of each mean reading."""
-    sensors, faults = len(innovations), len(outcome.by_new)
-    unmix = once(whitening(outcome.covariance[:sensors, :sensors] + diagonal(scatter)))
-    parts = outcome.by_old, outcome.by_new, outcome.covariance[sensors:]
-    rows = jnp.concatenate([innovations[None], *(part[:, :sensors] for part in parts)])
-    ends = [1, 1 + faults, 1 + 2 * faults]
-    return unmix, Whitened(*jnp.split(product(unmix, rows.T), ends, axis=1))
+def _loose(design: Design) -> np.ndarray:
+    return (_SUSPENDED_DEVIATION * np.array(design.sizes)) ** 2
 
 
 def _narrowed(
@@ -154,16 +177,16 @@ def _narrowed(
     outcome: Forecast,
     dynamic_gain: Array,
     augmented_gain: Array,
+    keep: Array,
     learning: Scalar,
 ) -> Covariance:
     """By the block's readings. While nothing is learnt, the states are tied to nothing else."""
-    sensors, keep = len(design.compared), design.each("kept")
+    sensors = len(design.compared)
     dynamic = outcome.covariance[sensors:, sensors:] - outer_sum(dynamic_gain, dynamic_gain)
     crossed = outcome.crossed[sensors:] - outer_sum(dynamic_gain, augmented_gain)
     augmented = before.covariance.augmented - outer_sum(augmented_gain, augmented_gain)
-    loose = np.diag((_SUSPENDED_DEVIATION * np.array(design.sizes)) ** 2)
     return Covariance(
-        jnp.where(learning, (dynamic + dynamic.T) / 2, loose),
+        jnp.where(learning, (dynamic + dynamic.T) / 2, diagonal(_loose(design))),
         jnp.where(learning, crossed * keep[None], 0.0),
         augmented * keep[None] * keep[:, None],
     )
@@ -176,11 +199,11 @@ def _widened(
     dynamic: Array,
     augmented: Array,
 ) -> Covariance:
-    """By the uncertainty that a final estimate leaves, and by these further variances."""
+    """By the uncertainty that a final estimate leaves, and by the process noise."""
     spread = product(of_jumps, candidates.augmented)
     own = outer_sum(candidates.dynamic, product(of_jumps, candidates.dynamic))
     return Covariance(
-        covariance.dynamic + own + diagonal(dynamic),
+        covariance.dynamic + own + dynamic,
         covariance.crossed + outer_sum(candidates.dynamic, spread),
         covariance.augmented + outer_sum(candidates.augmented, spread) + diagonal(augmented),
     )

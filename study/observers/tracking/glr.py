@@ -1,4 +1,4 @@
-"""Which fault has just jumped, and how far: a generalised likelihood ratio (GLR) test.
+"""Which fault has jumped, and how far: a generalised likelihood ratio (GLR) test.
 
 The filter assumes that no fault jumps. For each fault, a *candidate* says how the filter's error
 would look by now, had that fault jumped by one usual size at the likeliest moment (Willsky and
@@ -6,9 +6,8 @@ Jones, 1976). The innovations then weigh every hypothesis in closed form: no jum
 two. Sizes here are in usual sizes, so each has the prior N(0, 1).
 """
 
-from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,8 +19,11 @@ from study.observers.tracking.algebra import largest, outer_sum, product, total
 from study.observers.tracking.design import Design
 from study.support.gains import Gains
 
-_FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3, 30  # before a jump is dropped, and before it is final
-_SURELY = 0.99
+_FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3.0, 30.0  # after a jump is found, and after it is applied
+_MOST_BLOCKS = 1500.0  # for which one is weighed
+_APPLIED, _DECIDED = 0.01, 0.001  # probabilities of being wrong
+_FADING = 0.005  # of a candidate's evidence in a block, when it competes with a newer onset
+_USUAL_PEAK, _WARINESS, _WARY_BLOCKS = 6.0, 0.5, 2000.0
 _AS_NORMAL = 1.702  # the logistic curve of this slope is within 0.01 of the normal distribution
 
 
@@ -37,47 +39,103 @@ class JumpEstimate(NamedTuple):
 
     size: Array
     covariance: Array
+    absent: Array  # the probability that a fault is no part of it
+
+
+class Watch(NamedTuple):
+    """For the next jump."""
+
+    candidates: Candidates
+    ages: Array  # in blocks
+    peaks: Array  # the most evidence that each has had
+    wariness: Array  # what is added to each fault's threshold, for peaks that came to nothing
 
 
 class Search(NamedTuple):
+    """All but the first are of the last jump that was found."""
+
+    watch: Watch
     candidates: Candidates
-    estimate: JumpEstimate  # 0 unless a jump is being weighed
-    age: Scalar  # of that jump, in blocks
-    matters: Scalar  # the last jump is large enough for an alarm
+    estimate: JumpEstimate  # its size is 0 unless it is applied
+    applied: Scalar
+    age: Scalar  # these two in blocks
+    wait: Scalar  # until the next jump is looked for
+    closing: Scalar  # nothing more is to be learnt by weighing it
+
+
+class Effects(NamedTuple):
+    """What each fault's jump would do to a block."""
+
+    new: Array  # if it came at the block's start
+    watched: Array
+    weighed: Array
 
 
 def usual_sizes(design: Design, gains: Gains) -> Array:
     return gains["prior_scale"] * np.array(design.fault_sizes)
 
 
-def start(design: Design, gains: Gains) -> Search:
+def fresh(design: Design, gains: Gains) -> Candidates:
     count = len(design.thresholds)
-    row, square = jnp.zeros(count), jnp.zeros((count, count))
     augmented = usual_sizes(design, gains)[:, None] * np.eye(count, len(design.augmented))
-    candidates = Candidates(jnp.zeros((count, len(design.sizes))), augmented, row, square)
-    return Search(candidates, JumpEstimate(row, square), jnp.zeros(()), jnp.zeros((), bool))
+    dynamic = jnp.zeros((count, len(design.sizes)))
+    return Candidates(dynamic, augmented, jnp.zeros(count), jnp.zeros((count, count)))
+
+
+def start(design: Design, gains: Gains) -> Search:
+    watched, zero = fresh(design, gains), jnp.zeros(())
+    nothing, row = Candidates(*map(jnp.zeros_like, watched)), jnp.zeros_like(watched.score)
+    estimate = JumpEstimate(row, nothing.information, row + 1)
+    return Search(Watch(watched, row, row, row), nothing, estimate, zero > 0, zero, zero, zero > 0)
+
+
+def prior(design: Design, gains: Gains, watch: Watch, faults: Array) -> tuple[Array, Array]:
+    """The log odds against each fault's jump, and its sign.
+
+    A second fault needs twice the proof, and one that is there may also end.
+    """
+    absent = 1.0 * (abs(faults) <= np.array(design.thresholds))
+    second = absent * (total(absent) < len(absent))
+    against = gains["surprise"] * (1 + second) + watch.wariness
+    return against, absent * np.array(design.fault_signs)
 
 
 def look(
-    glr_threshold: Scalar,
-    search: Search,
-    innovation: Array,
-    by_old: Array,
-    by_new: Array,
-    learning: Scalar,
-) -> tuple[Array, Scalar]:
-    """Which candidates give way to a new one that fits better, and whether a jump is found."""
-    old, free = search.candidates, search.age == 0
-    known = total(old.information * np.eye(len(old.score)))
-    going_on = _evidence(old.score + total(by_old * innovation), known + total(by_old**2))
-    new = _evidence(total(by_new * innovation), total(by_new**2))
-    restart = once(1.0 * (free & ((new > going_on) | ~learning))) > 0
-    return restart, learning & free & (largest(jnp.maximum(new, going_on)) > glr_threshold)
+    against: Array, search: Search, innovation: Array, shown: Effects, learning: Scalar
+) -> tuple[Watch, Array, Scalar]:
+    """With which candidates give way to a new one that fits better, and whether a jump is found."""
+
+    def evidence(old: Candidates, rows: Array) -> Array:
+        known = total(old.information * np.eye(len(old.score)))
+        return _evidence(old.score + total(rows * innovation), known + total(rows**2))
+
+    watch, looking = search.watch, learning & (search.wait <= 0)
+    new = _evidence(total(shown.new * innovation), total(shown.new**2))
+    going_on = evidence(watch.candidates, shown.watched)
+    restart = once(1.0 * ((new > going_on - _FADING * watch.ages) | ~looking)) > 0
+    best, vain = jnp.maximum(new, going_on), restart * jnp.maximum(watch.peaks - _USUAL_PEAK, 0.0)
+    watch = watch._replace(
+        ages=jnp.where(restart, 0.0, watch.ages + 1),
+        peaks=jnp.maximum(jnp.where(restart, 0.0, watch.peaks), best * looking),
+        wariness=watch.wariness + looking * (_WARINESS * vain - watch.wariness / _WARY_BLOCKS),
+    )
+    # The last jump may be waiting for a slow sensor to confirm it.
+    last = search.candidates
+    gained = evidence(last, shown.weighed) - evidence(last, 0 * shown.weighed)
+    rival = jnp.where(search.applied, 0.0, jnp.maximum(largest(gained), 0.0))
+    return watch, restart, looking & (largest(best - against) > rival)
 
 
 def _evidence(score: Array, information: Array) -> Array:
     """The log of the Bayes factor of each single fault against none."""
     return (score**2 / (1 + information) - jnp.log1p(information)) / 2
+
+
+def unsure_onset(shown: Array, innovation: Array) -> Array:
+    """The squared size of each jump that fits one block; about 0 if another fits it far better."""
+    score, information = total(shown * innovation), 1 + total(shown**2)
+    fit = score**2 / information
+    return (fit / (largest(fit) + 1)) ** 4 * (score / information) ** 2
 
 
 def restarted(candidates: Candidates, fresh: Candidates, which: Array) -> Candidates:
@@ -90,22 +148,32 @@ def restarted(candidates: Candidates, fresh: Candidates, which: Array) -> Candid
 
 
 def judge(
-    design: Design,
-    gains: Gains,
-    glr_threshold: Scalar,
-    before: Search,
-    candidates: Candidates,
-    counts: Scalar,
-) -> tuple[Search, Scalar]:
-    """The search after a block, and whether its estimate is final. `counts` if the block did."""
-    estimate, none = weigh(
-        candidates.score, candidates.information, glr_threshold, design.fault_signs
+    design: Design, search: Search, against: Array, signs: Array, found: Scalar, used: Scalar
+) -> Search:
+    """Weighs the last jump anew. It was `found` in this block, or else the block was `used`."""
+    was_applied, (_, _, score, information) = search.applied & ~found, search.candidates
+    estimate, none = weigh(score, information, against, signs if any(design.fault_signs) else ())
+    applied = none < jnp.where(was_applied, 0.5, _APPLIED)
+    withheld = once(jnp.where(applied, 0.0, estimate.size))
+    covariance = estimate.covariance + withheld[:, None] * withheld[None]
+    wait = jnp.where(found, _FEWEST_BLOCKS, jnp.maximum(search.wait - used, 0.0))
+    wait = jnp.where(applied, wait, jnp.minimum(wait, _FEWEST_BLOCKS))
+    wait = jnp.where(applied & ~was_applied, _WEIGHED_BLOCKS, wait)
+    age = jnp.where(found, 0.0, search.age + used)
+    decided = largest(jnp.minimum(estimate.absent, 1 - estimate.absent)) < _DECIDED
+    return search._replace(
+        estimate=JumpEstimate(*map(once, (estimate.size - withheld, covariance, estimate.absent))),
+        applied=applied,
+        age=age,
+        wait=wait,
+        closing=(decided & (wait <= 0)) | (age > _MOST_BLOCKS),
     )
-    age = jnp.where((before.age >= _FEWEST_BLOCKS) & (none > 0.5), 0.0, before.age + counts)
-    estimate = JumpEstimate(*(once(jnp.where(age > 0, part, 0.0)) for part in estimate))
-    alarms = abs(estimate.size) * usual_sizes(design, gains) / np.array(design.thresholds)
-    matters = jnp.where(age > 0, (total(alarms) > 1) & (1 - none > _SURELY), before.matters)
-    return Search(candidates, estimate, age, matters), age > _WEIGHED_BLOCKS
+
+
+def left_open(search: Search) -> Array:
+    """The covariance that the filter takes over, once the jump is no longer weighed."""
+    there = search.applied * (search.estimate.absent < 1 - _DECIDED)
+    return search.estimate.covariance * there[None] * there[:, None]
 
 
 def open_variance(search: Search, terms: int) -> Array:
@@ -117,9 +185,9 @@ def open_variance(search: Search, terms: int) -> Array:
 
 
 def weigh(
-    score: Array, information: Array, glr_threshold: Scalar, signs: Sequence[int] = ()
+    score: Array, information: Array, glr_threshold: Scalar, signs: Any = ()
 ) -> tuple[JumpEstimate, Scalar]:
-    """With the probability that nothing jumped. Each jump has the prior odds exp(−glr_threshold).
+    """With the probability that nothing jumped. A jump has the prior odds exp(−glr_threshold).
 
     A fault that has a sign counts only as far as its jump may have that sign.
     """
@@ -134,12 +202,13 @@ def weigh(
     one = (c * scores[0] - b * scores[1]) / determinant
     other = (a * scores[1] - b * scores[0]) / determinant
     fit = one * scores[0] + other * scores[1] - jnp.log(determinant)
-    if any(signs):
-        sign = np.append(signs, 0)
+    if len(signs):
+        sign = jnp.append(jnp.asarray(signs), 0)
         for member, size, variance in (first, one, c), (second, other, a):
             deviations = sign[member] * size * jnp.sqrt(determinant / variance)
             fit += 2 * (np.log(2) - jnp.logaddexp(0.0, -_AS_NORMAL * deviations))
-    log_odds = jnp.append(fit / 2 - glr_threshold * (1 + (second < count)), 0.0)
+    against = jnp.append(glr_threshold * jnp.ones(count), 0.0)
+    log_odds = jnp.append(fit / 2 - against[first] - against[second], 0.0)
     odds = jnp.exp(log_odds - largest(log_odds))
     chances = odds / total(odds)
     chance, none = chances[:-1], chances[-1]
@@ -154,4 +223,4 @@ def weigh(
     pair_of[first, second] = pair_of[second, first] = range(len(pairs))
     crossed = -(share * b)[pair_of[:count, :count]]
     within = jnp.where(np.eye(count, dtype=bool), variances[None], crossed)
-    return JumpEstimate(mean, between + within), none
+    return JumpEstimate(mean, between + within, 1 - total(chance[:, None] * (left + right))), none

@@ -7,13 +7,20 @@ import numpy as np
 from jax import Array
 
 from study.maths import Scalar, Vector
-from study.observers.tracking import glr
+from study.numerics.vectors import once
+from study.observers.tracking import glr, noise_model
+from study.observers.tracking.algebra import largest, total
 from study.observers.tracking.design import Design
 from study.observers.tracking.linear import basis_at, position, terms_at
+from study.observers.tracking.noise_model import NoiseModel
+from study.observers.tracking.screening import Sums
+from study.observers.tracking.terms import UNIFORM
 from study.support.gains import Gains
 
 _FIRST_DEVIATION = 0.3  # of a state's size
 _SURE = 3.0  # standard deviations
+_RIVALS = 10.0  # so that a fault is sure only if 99 % of the probability has it
+_LEAST_DEVIATION = 1e-3  # of a fault's alarm threshold
 _MOST_SHARE_IN_NAMING = 0.1
 
 
@@ -22,10 +29,8 @@ class BlockSums(NamedTuple):
 
     dynamic: Vector
     given: Vector
-    innovations: Vector  # reading − prediction
-    roughness: Vector  # squared changes of the innovations
+    channels: tuple[Sums, ...]
     outside: Scalar  # readings outside the trusted region
-    missing: Vector  # of each compared sensor: those that did not arrive, and are in no other sum
 
 
 class Covariance(NamedTuple):
@@ -34,16 +39,10 @@ class Covariance(NamedTuple):
     augmented: Array
 
 
-class Wander(NamedTuple):
+class Travel(NamedTuple):
     anchor: Array  # the operating point, up to its jitter
-    recent: Scalar  # how far that has travelled of late
-
-
-class Misfit(NamedTuple):
-    """How much worse than told the model has proved, for each dynamic state."""
-
-    steady: Array  # a variance in each block
-    transient: Array  # a factor on the variance that its movement brings
+    last: Scalar  # how far that moved in the last block,
+    recent: Scalar  # and in the last few
 
 
 class Memory(NamedTuple):
@@ -52,9 +51,8 @@ class Memory(NamedTuple):
     covariance: Covariance  # without those jumps
     search: glr.Search
     basis: Array  # of the shapes, in this block
-    wander: Wander
-    misfit: Misfit
-    noise: Array  # the variance of each compared sensor
+    travel: Travel
+    noise: NoiseModel
     blocks: Scalar
 
 
@@ -64,6 +62,7 @@ class Belief(NamedTuple):
     dynamic: Vector
     terms: Vector
     deviations: Vector  # of the dynamic states, the faults, and each θ with no sensor
+    noise: Vector  # the variance of one reading, for each channel
     unclear: Scalar
     suspended: Scalar
 
@@ -81,9 +80,8 @@ def start(design: Design, gains: Gains, dynamic: Vector) -> tuple[Memory, Belief
         covariance=Covariance(jnp.diag(variances[0]), crossed, jnp.diag(variances[1])),
         search=glr.start(design, gains),
         basis=basis_at(design, point),
-        wander=Wander(point, jnp.zeros(())),
-        misfit=Misfit(jnp.zeros(len(dynamic)), jnp.ones(len(dynamic))),
-        noise=(scale * np.array(design.noise)) ** 2,
+        travel=Travel(point, jnp.zeros(()), jnp.zeros(())),
+        noise=noise_model.start(design, gains),
         blocks=jnp.zeros(()),
     )
     return memory, belief_of(design, gains, memory, jnp.zeros((), bool))
@@ -94,19 +92,29 @@ def belief_of(design: Design, gains: Gains, memory: Memory, suspended: Scalar) -
     told = sum(term.kind in ("fault", "unknown") for term in design.terms)
     parts = (memory.covariance.dynamic, len(design.sizes)), (memory.covariance.augmented, told)
     variance = jnp.array([part[i, i] for part, length in parts for i in range(length)])
-    variance += glr.open_variance(search, told)
+    variance = once(jnp.maximum(variance + glr.open_variance(search, told), 0.0))
     size, faults = (
         abs(memory.augmented[:count]),
         slice(len(design.sizes), len(design.sizes) + count),
     )
     share = gains["prior_scale"] * design.size_error
-    deviations = jnp.sqrt(jnp.maximum(variance.at[faults].add((share * size) ** 2), 0.0))
+    of_size = (share * size) ** 2 + (_LEAST_DEVIATION * np.array(design.thresholds)) ** 2
+    stated = variance.at[faults].add(of_size) * _misfit(design, gains, memory.augmented)
+
     # A wide tolerance leaves it open how large a fault is, but not whether it is there.
     of_presence = variance[faults] + (jnp.minimum(share, _MOST_SHARE_IN_NAMING) * size) ** 2
-    high, sure = (
-        size > np.array(design.thresholds),
-        size > _SURE * jnp.sqrt(jnp.maximum(of_presence, 0.0)),
+    jumps = glr.usual_sizes(design, gains) * search.estimate.size
+    sure = size**2 > _SURE**2 * (of_presence + _RIVALS * search.estimate.absent * jumps**2)
+    levels = size / np.array(design.thresholds)
+    unclear = ((levels > 1) & ~sure).any() | ((total(levels) > 1) & ~sure.any())
+    terms, noise = terms_at(design, memory.augmented, memory.basis), tuple(memory.noise.white)
+    return Belief(tuple(memory.dynamic), terms, tuple(jnp.sqrt(stated)), noise, unclear, suspended)
+
+
+def _misfit(design: Design, gains: Gains, augmented: Array) -> Scalar:
+    """The factor on the priors' variances that would take in every value that has been learnt."""
+    bounded = np.flatnonzero(design.of_kind("parameter", "bias", "gain_error"))
+    edges = gains["prior_scale"] * design.each("deviation") / UNIFORM
+    return largest(
+        [1.0, *((augmented[i] / edges[i]) ** 2 for i in bounded if design.terms[i].deviation)]
     )
-    unclear = (high & ~sure).any() | (search.matters & ~sure.any())
-    terms = terms_at(design, memory.augmented, memory.basis)
-    return Belief(tuple(memory.dynamic), terms, tuple(deviations), unclear, suspended)

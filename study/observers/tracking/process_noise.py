@@ -1,83 +1,77 @@
-"""The noise that each block adds. They decide what is taken for a fault, and what is learnt."""
+"""The noise that each block adds. It decides what is taken for a fault, and what is learnt."""
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from study.maths import Scalar
-from study.numerics.vectors import once
 from study.observers.tracking.algebra import total
 from study.observers.tracking.design import Design
-from study.observers.tracking.memory import BlockSums, Memory, Misfit, Wander
+from study.observers.tracking.memory import Memory, Travel
+from study.observers.tracking.noise_model import NoiseModel
+from study.observers.tracking.screening import Sums
 from study.support.gains import Gains
 
-_NOISE_BLOCKS = 50
-_TOLERATED, _OUTLIER = 2.0, 16.0  # squared corrections, in units of what is expected
-_STEADY_PACE = 0.1  # of the rate at which the misfit of transients is learnt
-_RECENT = 0.4  # of a response time
+_RECENT_TRAVEL = 0.85  # what is left of it after a block
 _SLACK = 0.01  # of an axis: movements smaller than this are jitter, not travel
-_LEAST_MOVEMENT = 1e-9  # of a state's size in a block
+_LEAST_MOVEMENT = 1e-9  # of a state's size in a block, which keeps the covariance positive
+_NEXT_TO_NONE = 1e-30  # a count of readings, whose mean then has no weight
 
 
-def sensor_noise(
-    design: Design, gains: Gains, before: Memory, block: BlockSums, arrived: Array
-) -> Array:
-    """Of one reading: the data sheet's, unless the readings are rougher than that."""
-    rough = jnp.minimum(jnp.array(block.roughness) / (2 * arrived), 4 * before.noise)
-    rough = jnp.where(arrived < 1, before.noise, rough)
-    told = (gains["prior_scale"] * np.array(design.noise)) ** 2
-    return jnp.maximum(before.noise + (rough - before.noise) / _NOISE_BLOCKS, told)
+def of_compared(noise: NoiseModel, sums: Sums) -> tuple[Array, Array]:
+    """The variances of a block's mean reading: from its white noise, and from its timing."""
+    sensors = len(noise.averaging)
+    count = jnp.maximum(sums.count[:sensors], _NEXT_TO_NONE)
+    return noise.averaging * noise.white[:sensors] / count, (sums.timing[:sensors] / count) ** 2
+
+
+def of_driving(design: Design, noise: NoiseModel, sums: Sums, intervals: Array) -> Array:
+    """The model takes each change late, and goes on with the last value while none comes."""
+    late = sums.roughness / 2 * ((intervals + design.of_channels("delay")) / design.block) ** 2
+    lost = (design.of_channels("size") * sums.overdue / design.block) ** 2
+    return (jnp.maximum(noise.white * intervals / design.block, late) + lost)[
+        len(design.compared) :
+    ]
+
+
+def of_shaped(design: Design, gains: Gains, travel: Travel) -> Array:
+    """A quick change of load takes the plant far from where its shapes were learnt."""
+    variation = gains["prior_scale"] * design.each("variation")[list(design.shaped)]
+    return (gains["caution"] * variation * travel.recent**2) ** 2
 
 
 def of_movement(design: Design, gains: Gains, before: Memory, ended: Array) -> Array:
-    """A model is worst in transients, and a reading's time is known only to about one sample."""
-    share = jnp.hypot(gains["transient_error"], 1 / design.block)
-    return before.misfit.transient * (share * (ended - before.dynamic)) ** 2
+    """A model is worst in transients, and an input's time is known only to about one sample."""
+    share = jnp.maximum(gains["transient_error"], 1 / design.block)
+    return before.noise.transient * (share * (ended - before.dynamic)) ** 2
 
 
-def misfit(
-    gains: Gains, before: Misfit, transient: Array, gain: Array, innovation: Array
-) -> Misfit:
-    """It grows while the states are corrected by more than the filter expects, and else shrinks."""
-    expected, tiny = once(total(gain**2)), np.finfo(float).tiny
-    surplus = jnp.minimum(total(gain * innovation) ** 2 / (expected + tiny), _OUTLIER) - _TOLERATED
-    step = gains["adaptation"] * once(jnp.where(expected > 0, surplus, 0.0))
-    return Misfit(
-        jnp.maximum(before.steady + _STEADY_PACE * step * expected, 0.0),
-        jnp.maximum(before.transient * (1 + step * transient / (transient + expected + tiny)), 1.0),
-    )
+def of_dynamic(design: Design, noise: NoiseModel) -> Array:
+    return noise.steady + (_LEAST_MOVEMENT * np.array(design.sizes)) ** 2
 
 
-def least_movement(design: Design) -> np.ndarray:
-    """It keeps the covariance positive."""
-    return (_LEAST_MOVEMENT * np.array(design.sizes)) ** 2
-
-
-def wander(design: Design, before: Wander, point: Array) -> Wander:
+def travelled(before: Travel, point: Array) -> Travel:
     anchor = jnp.clip(before.anchor, point - _SLACK, point + _SLACK)
-    fading = np.exp(-design.block * design.sample_time / (_RECENT * design.response_time))
-    return Wander(anchor, before.recent * fading + total(abs(anchor - before.anchor)))
+    last = total(abs(anchor - before.anchor))
+    return Travel(anchor, last, _RECENT_TRAVEL * before.recent + last)
 
 
-def glr_threshold(gains: Gains, wander: Wander) -> Scalar:
-    """A jump needs more proof after a change of load, which may bring a new error of the model."""
-    return gains["surprise"] + gains["caution"] * jnp.minimum(wander.recent, 1.0)
-
-
-def of_augmented(
-    design: Design, gains: Gains, before: Wander, now: Wander, augmented: Array
-) -> Array:
+def of_augmented(design: Design, gains: Gains, before: Memory, travel: Travel) -> Array:
     """Drift goes with time, and a shape's walk with the distance that the operating point moves.
 
     So what a change of load brings is taken for an error of the model, and not for a fault. A fault
     walks only once it is there: otherwise every drift would be shared with it.
     """
     scale, faults = gains["prior_scale"], len(design.thresholds)
-    unknown = np.array([term.kind == "unknown" for term in design.augmented])
-    walks = design.each("walk") * jnp.where(unknown, 1.0, scale)
-    own = (gains["fault_walk"] * augmented[:faults]) ** 2 / design.response_time
+    # A θ that no reading shows is still within its range.
+    unknowns = np.flatnonzero(design.of_kind("unknown"))
+    P, walks = before.covariance.augmented, design.each("walk") * scale
+    for i in unknowns:
+        term = design.terms[i]
+        walks = jnp.where(
+            np.arange(len(walks)) == i, term.walk * (P[i, i] < term.deviation**2), walks
+        )
+    own = (gains["fault_walk"] * before.augmented[:faults]) ** 2 / design.response_time
     rates = walks**2 + jnp.pad(own, (0, len(walks) - faults))
-    renewed = (scale * design.each("deviation")) ** 2 * (1 - design.each("kept") ** 2)
+    learnt = jnp.pad(before.noise.step, (0, len(walks) - len(design.terms)))
     shapes = (scale * gains["shape_walk"] * design.each("variation")) ** 2
-    travel = total(abs(now.anchor - before.anchor))
-    return design.block * design.sample_time * rates + renewed + shapes * travel
+    return design.block_time * rates + learnt + shapes * travel.last
