@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from study.bench.fit import PRIOR, Fit
 from study.bench.identifiability import BLOCKS, LOOSE, covariance, is_linear, loose_combinations
-from study.bench.proposal import propose_sweep, stretches_of, varied_parameters
+from study.bench.proposal import propose_sweep, readings_of, stretches_of
 from study.bench.record import Record, take_record
 from study.bench.settings import CalibrationSettings
 from study.bench.simulation import responses
@@ -48,8 +48,7 @@ def calibrate_logs(
             "the gaps leave the model no time to recover: bridge them, or use another log"
         )
     if wanted.stretch:
-        varied = varied_parameters(settings, plant)
-        stretches = stretches_of(records, wanted.stretch)
+        stretches, readings = stretches_of(records, wanted.stretch), readings_of(logs, records)
     fit = Fit(settings, records, parameters, biases, wanted.horizon)
     x = np.zeros(len(fit.unknowns.start))
     before = fit.predict(x)
@@ -92,10 +91,12 @@ def calibrate_logs(
     traces = list(map(_trace, records, before, fit.predict(x)))
     proposal = None
     if wanted.stretch:
-        further = tuple(name for name in varied if name not in parameters)
-        wider = Fit(settings, records, (*parameters, *further), biases, wanted.horizon)
-        at = np.insert(x, len(parameters), np.zeros(len(further)))
-        proposal = propose_sweep(settings, wider, at, stretches)
+        model = {**plant.optional_parameters, **fit.nominal}
+        model |= {name: float(fitted[name]["value"]) for name in parameters}
+        offsets = {name: fitted[f"{name}_bias"]["value"] for name in biases}
+        proposal = propose_sweep(
+            settings, records, readings, stretches, model, offsets, wanted.horizon
+        )
     return traces, {
         "proposal": proposal,
         "confidence": confidence,

@@ -20,3 +20,9 @@ def column_of(layout: Layout, sensor: str) -> str:
     """An input's column is what the observer takes as that input; a second has another name."""
     beside_command = sensor in layout.plant.inputs and sensor not in layout.measured_inputs
     return f"{sensor}_applied" if beside_command else sensor
+
+
+def sensed_causes(layout: Layout) -> dict[str, str]:
+    """The inputs and θ whose columns are a sensor's readings, each with which of the two it is."""
+    unknowns = (name for name in layout.plant.unknowns if name in layout.sensors)
+    return dict.fromkeys(layout.measured_inputs, "input") | dict.fromkeys(unknowns, "unknown")

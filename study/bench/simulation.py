@@ -42,6 +42,54 @@ def model_parameters(settings: RunSettings, setup: Setup) -> dict[str, float]:
     return {name: x * settings.mismatch.get(name, 1.0) for name, x in setup.values.nominal.items()}
 
 
+class LoggedPlant:
+    """A plant under the causes of one sample, `now`. One that is not logged is zero."""
+
+    def __init__(self, layout: Layout, plant: Plant, sensors: Sequence[str]) -> None:
+        self._layout, self._sensors, self._sites = layout, sensors, _acting(layout)
+        self.plant = with_faults(plant, self._sites)
+
+    def read(self, c: Any, state: Vector, now: Mapping[str, Any]) -> Vector:
+        causes = self._causes(now)
+        named = self.plant.name_signals(c, state, *causes)
+        return tuple(distort(self._sites, causes[2], "sensor", n, named[n]) for n in self._sensors)
+
+    def restart(
+        self, state: Vector, expected: Vector, now: Mapping[str, Any], restarts: Restarts | None
+    ) -> Vector:
+        """`restarts` has this sample's flag."""
+        if restarts is None:
+            return state
+        residuals = subtract(tuple(now[name] for name in self._sensors), expected)
+        rows = tuple(restarts.gain.get(n, (0.0,) * len(expected)) for n in self.plant.states)
+        flagged = tuple(jnp.where(restarts.flags, x, 0.0) for x in residuals)
+        return add(state, multiply(rows, flagged))
+
+    def advance(self, c: Any, state: Vector, now: Mapping[str, Any]) -> Vector:
+        layout, causes = self._layout, self._causes(now)
+        integrator, h = INTEGRATORS[layout.integrator], layout.sample_time / layout.substeps
+
+        def substep(x: Vector) -> Vector:
+            return integrator(lambda at: self.plant.derivative(c, at, *causes), x, h)
+
+        return repeat(layout.substeps, substep, state, jnp)
+
+    def _causes(self, now: Mapping[str, Any]) -> list[Vector]:
+        tables = self.plant.inputs, self.plant.unknowns, self.plant.faults
+        return [tuple(now.get(name, jnp.zeros(())) for name in table) for table in tables]
+
+
+def scan_log(
+    step: Callable, state: Any, signals: Mapping[str, Any], restarts: Restarts | None
+) -> tuple:
+    """`lax.scan` of `step(state, now, restarts)`, which gets one sample and its flag."""
+
+    def at_sample(state: Any, sample: tuple) -> tuple:
+        return step(state, sample[0], restarts and restarts._replace(flags=sample[1]))
+
+    return lax.scan(at_sample, state, (signals, restarts and restarts.flags))
+
+
 def follow_inputs(
     layout: Layout,
     plant: Plant,
@@ -49,36 +97,16 @@ def follow_inputs(
     initial: Vector,
     signals: Mapping[str, Any],
     restarts: Restarts | None = None,
-    keep: Callable[[Vector], Any] = lambda measured: measured,
-) -> tuple[Vector, Any]:
-    """The last state, and what `keep` makes of the `responses` at each sample.
+) -> tuple[Vector, Vector]:
+    """The last state, and the `responses` at each sample."""
+    logged = LoggedPlant(layout, plant, responses(layout, signals))
+    c = logged.plant.coefficients(parameters)
 
-    The plant runs under the logged causes. One that is not logged is zero.
-    """
-    sensors, sites = responses(layout, signals), _acting(layout)
-    plant = with_faults(plant, sites)
-    c = plant.coefficients(parameters)
-    integrator, h = INTEGRATORS[layout.integrator], layout.sample_time / layout.substeps
+    def step(state: Vector, now: Mapping[str, Any], restarts: Restarts | None) -> tuple:
+        expected = logged.read(c, state, now)
+        return logged.advance(c, logged.restart(state, expected, now, restarts), now), expected
 
-    def step(state: Vector, sample: Any) -> tuple[Vector, Any]:
-        now, flag = sample
-        held = [
-            tuple(now.get(name, jnp.zeros(())) for name in table)
-            for table in (plant.inputs, plant.unknowns, plant.faults)
-        ]
-        named = plant.name_signals(c, state, *held)
-        expected = tuple(distort(sites, held[2], "sensor", name, named[name]) for name in sensors)
-        if restarts is not None:
-            residuals = subtract(tuple(now[name] for name in sensors), expected)
-            rows = tuple(restarts.gain.get(name, (0.0,) * len(sensors)) for name in plant.states)
-            state = add(state, multiply(rows, tuple(jnp.where(flag, x, 0.0) for x in residuals)))
-
-        def substep(x: Vector) -> Vector:
-            return integrator(lambda at: plant.derivative(c, at, *held), x, h)
-
-        return repeat(layout.substeps, substep, state, jnp), keep(expected)
-
-    return lax.scan(step, initial, (signals, restarts and restarts.flags))
+    return scan_log(step, initial, signals, restarts)
 
 
 def follow_log(

@@ -1,12 +1,10 @@
 """Checks the model and the observer against a log."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from functools import partial
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
@@ -16,22 +14,18 @@ from study.bench.record import Record, take_record
 from study.bench.settings import ValidationSettings
 from study.bench.simulation import (
     Restarts,
-    follow_inputs,
-    follow_log,
     linear_sensing,
     model_parameters,
     responses,
 )
+from study.bench.spread import run_units
 from study.bench.truth import with_truth
 from study.errors import unknown_name
 from study.logs.arrivals import altered
-from study.maths import Vector
 from study.metrics.passing import is_blind
-from study.numerics.compiler import compiled
-from study.plants.model import miscalibrated
 from study.rig.sensors.chain import sizes_of
 from study.simulation.settings import requirements_of
-from study.simulation.setup import Layout, Setup
+from study.simulation.setup import Setup
 from study.simulation.trace import as_trace
 from study.sweep.plan import Plan
 from study.sweep.settings import StudySettings
@@ -130,22 +124,17 @@ def _compare_model(
     trace: xr.Dataset,
 ) -> dict[str, dict[str, float]]:
     """Adds the model and the spread to the trace."""
-    layout, values, _ = record.setup
+    layout = record.setup.layout
     plan = Plan(settings.changed({"sweep.samples": wanted.samples}))
     per_run = {
         name: np.full(wanted.samples, setting.value) for name, setting in plan.setup.per_run.items()
     }
     per_run |= plan.draws
-    starts = dict(zip(layout.truth.states, values.initial_state, strict=True))
-    starts |= dict(zip(layout.plant.states, record.start, strict=True))
-    sensors = responses(layout, record.signals)
-    units = tuple(np.full(wanted.samples, starts[name]) for name in layout.truth.states)
-    shared, start = (
-        (model_parameters(settings, record.setup), per_run),
-        (np.array(record.start), units),
+    sensors, parameters = (
+        responses(layout, record.signals),
+        model_parameters(settings, record.setup),
     )
-    kernel = compiled(_run_units, layout)
-    modelled, extremes = follow_log(kernel, shared, start, record.signals, restarts)
+    modelled, extremes = run_units(record, parameters, per_run, restarts)
     fits, counted = {}, record.modelled
     for name, model, (low, high) in zip(sensors, modelled, extremes, strict=True):
         logged, signal = record.signals[name], layout.plant.signals[name]
@@ -160,36 +149,3 @@ def _compare_model(
         share = float(within[counted].mean())
         fits[name] = fit_of(logged[counted], model[counted]) | {"share_inside_spread": share}
     return fits
-
-
-def _run_units(
-    layout: Layout,
-    shared: tuple,
-    states: tuple,
-    signals: Mapping[str, Any],
-    restarts: Restarts | None,
-) -> tuple[tuple, tuple]:
-    """The model's signals; and the lowest and highest reading of all the drawn, true units."""
-    (parameters, per_run), (state, units) = shared, states
-
-    def unit(own: Mapping[str, Any], start: Vector) -> Any:
-        def extremes(true: Vector) -> Any:
-            readings = [
-                miscalibrated(value, own[f"{name}_gain_error"], own[f"{name}_bias"])
-                for name, value in zip(responses(layout, signals), true, strict=True)
-            ]
-            # A unit that has diverged is no part of the spread.
-            return [
-                (
-                    jax.lax.pmin(jnp.where(jnp.isfinite(reading), reading, jnp.inf), "unit"),
-                    jax.lax.pmax(jnp.where(jnp.isfinite(reading), reading, -jnp.inf), "unit"),
-                )
-                for reading in readings
-            ]
-
-        true = {name: own[name] for name in layout.truth.parameters}
-        return follow_inputs(layout, layout.truth, true, start, signals, restarts, extremes)
-
-    units, spread = jax.vmap(unit, out_axes=(0, None), axis_name="unit")(per_run, units)
-    end, modelled = follow_inputs(layout, layout.plant, parameters, tuple(state), signals, restarts)
-    return (jnp.array(end), units), (modelled, spread)

@@ -9,6 +9,8 @@ from study.commands.common.outcome import Outcome, claim, publish, write_config
 from study.commands.common.preflight import preflight
 from study.commands.ingest import read_signals
 from study.logs.ingestion import name_of
+from study.observers.priors import SENSOR_KEYS
+from study.plants.disturbances import Disturbance
 from study.report.bench_pages import calibration_page
 from study.simulation.setup import prepare
 from study.support.words import Unit
@@ -57,15 +59,46 @@ def calibrate(config: Config) -> Outcome:
         header = "# @package _global_\n# The plant as `study calibrate` fitted it.\n"
         write_config(folder / _CALIBRATED, _calibrated(config, found), header)
         if found["proposal"]:
-            header = "# The spread that `study calibrate` found between stretches of its logs.\n"
-            write_config(folder / _PROPOSED, _proposed(found["proposal"]), header)
+            header = "# @package _global_\n# The errors that `study calibrate` found in its logs.\n"
+            write_config(folder / _PROPOSED, _proposed(config, found["proposal"]), header)
         page = calibration_page(traces, found | {"logs": list(map(name_of, logs))}, units)
         return publish(folder, "calibrate", page, found, traces[0])
 
 
-def _proposed(proposal: dict[str, Any]) -> dict[str, Any]:
-    tables = {key: proposal[key] for key in ("tolerances", "offsets", "noise")}
-    return {"defaults": ["standard", "_self_"], **tables}
+def _proposed(config: Config, proposal: dict[str, Any]) -> dict[str, Any]:
+    """A file can take no key out of those before it, so it sets what it replaces to 0."""
+    sensors = {
+        name: keys
+        | ({} if config.sensors[name].noise is None else {"noise": proposal["noise"][name]})
+        for name, keys in proposal["sensors"].items()
+        if name not in config.observer.extra_sensors
+    }
+    priors = config.plant.priors
+    disturbances = {name: {"std": 0.0} for name in config.disturbances}
+    disturbances |= {n: Disturbance(**each).plain() for n, each in proposal["disturbances"].items()}
+    # The plant's own priors go over the sweep's, so those that were fitted are replaced.
+    fitted = {"noise": proposal["noise"]} | {
+        key: {name: proposal[key].get(name, 0.0) for name in proposal["fitted_spreads"]}
+        for key in ("tolerances", "offsets")
+    }
+    fitted |= {
+        key: {name: keys[key] for name, keys in proposal["sensors"].items() if key in keys}
+        for key in SENSOR_KEYS
+    }
+    fitted["fluctuations"] = dict.fromkeys(priors.fluctuations, 0.0)
+    fitted["disturbances"] = {name: {"std": 0.0} for name in priors.disturbances} | disturbances
+    replaced = {
+        key: own
+        for key, table in fitted.items()
+        if (own := {name: x for name, x in table.items() if name in getattr(priors, key)})
+    }
+    return {
+        "defaults": ["standard@sweep", "_self_"],
+        "sweep": {key: proposal[key] for key in ("tolerances", "offsets", "noise")},
+        "sensors": sensors,
+        "disturbances": disturbances,
+        "plant": {"priors": replaced},
+    }
 
 
 def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
@@ -75,7 +108,9 @@ def _calibrated(config: Config, found: dict[str, Any]) -> dict[str, Any]:
         for key in ("plant", "scenario", "metrics", "validation", "calibration")
     }
     whole = config.plain()
-    values |= {key: whole[key] for key in ("truth", "controller", "faults", "trust")}
+    values |= {
+        key: whole[key] for key in ("truth", "controller", "faults", "trust", "disturbances")
+    }
     fitted = {name: fit["value"] for name, fit in found["parameters"].items()}
     values["plant"]["parameters"] |= fitted
     values["plant"] |= {

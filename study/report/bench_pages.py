@@ -9,6 +9,7 @@ import xarray as xr
 from study.report.canvas import BLACK, BLUE, ORANGE, RED, new_axes, picture, thinned
 from study.report.false_alarm_section import rate_lines
 from study.report.page import Code, Page, Picture, Section, Table
+from study.report.proposal_section import proposal_lines, proposal_section
 from study.report.trace_page import (
     diagnosis_lines,
     fault_pictures,
@@ -60,7 +61,8 @@ def validation_page(
         ]
         text = (
             "The model runs on the logged inputs alone. The spread is the envelope of simulated "
-            "units drawn as in the sweep, widened by three deviations of the sensor's noise."
+            "units with the sweep's draws and disturbances, widened by three deviations of the "
+            "sensor's noise."
         )
         table = Table(["Signal", "RMS error of the model", "Fit", "Time inside the spread"], rows)
         pictures = [image for name in found["model_fit"] for image in _against_model(trace, name)]
@@ -97,7 +99,7 @@ def calibration_page(
             "linear across them. Where it jumps, as dry friction does, set calibration.horizon."
         )
     if found["proposal"]:
-        lines.append(_proposal(found["proposal"], units))
+        lines += proposal_lines(found["proposal"], units)
     lines += [*_some(found["notes"]), "To use it:", Code(found["command_line"])]
     rows = [
         [
@@ -111,6 +113,8 @@ def calibration_page(
     ]
     header = ["Quantity", "Start", "Fitted", f"{level(found['confidence'])} interval", "Note"]
     sections = [Section("Fitted values", tables=[Table(header, rows)])]
+    if found["proposal"]:
+        sections.append(proposal_section(found["proposal"], units))
     if found["entangled"]:
         text = [
             "Each of these changes leaves the fit about as good, so the log cannot decide it. The "
@@ -126,19 +130,6 @@ def calibration_page(
         pictures = [draw(trace, name, log) for trace, log in logs for name in found["model_fit"]]
         sections.append(Section(title, pictures=pictures))
     return Page("Calibration", verdict, None, lines, sections)
-
-
-def _proposal(found: Mapping[str, Any], units: Mapping[str, Unit]) -> str:
-    spreads = [f"{units[n].name} ±{number(100 * x)} %" for n, x in found["tolerances"].items()]
-    spreads += [f"{units[n].name} ±{units[n].show(x)}" for n, x in found["offsets"].items()]
-    noise = (f"{units[n].name} {units[n].show(x)}" for n, x in found["noise"].items())
-    return (
-        f"Proposed from {found['stretches']:,} stretches: {', '.join(spreads)}. "
-        f"Noise: {', '.join(noise)}."
-    ) + "".join(
-        f" The {units[name].name} varies by more than it can be given, so the model is poor there."
-        for name in found["cut_short"]
-    )
 
 
 def _alarms(found: Mapping[str, Any]) -> str:

@@ -1,9 +1,6 @@
 """Several logs at once, faults that are put on them, and the spread that they propose."""
 
-import numpy as np
-import pandas as pd
 import pytest
-from scipy.signal import lfilter
 from support import outside_log
 
 import study
@@ -100,27 +97,6 @@ def test_a_log_is_held_against_a_study(folder, bandwidth, inside):
 def test_a_bad_campaign_is_refused(folder, overrides, message):
     with pytest.raises(study.InputError, match=message):
         validated(*overrides, log=folder)
-
-
-def test_the_proposed_spread_is_the_one_that_made_the_log():
-    random, time = np.random.default_rng(0), np.arange(0, 200, 0.01)
-    gains, push = 1 + 0.05 * random.normal(size=40), np.sign(np.sin(3 * time)) + 2
-    level = lfilter([0, 1 - np.exp(-0.1)], [1, -np.exp(-0.1)], push * gains.repeat(500))
-    noisy = level + random.normal(0, 0.01, len(time))
-    pd.DataFrame({"time [s]": time, "u1": push, "x1": noisy}).to_csv("log.csv", index=False)
-    plant = (
-        "plant=linear",
-        "observer=ekf",
-        "plant.matrices={A:[[-10]],B:[[10]],entries:{drive:[B,x1,u1]}}",
-        "scenario.integration_step=0.001",
-        "sweep.tolerances.drive=0.5",
-    )
-    study.calibrate(study.configure(*plant, "calibration.stretch=5", log="log.csv", out="fit"))
-    sweep = study.configure(plant="calibrated", sweep="proposed", config_dir="fit").sweep
-    assert sweep.tolerances["drive"] == pytest.approx(2 * gains.std(), rel=0.1)
-    assert sweep.noise["x1"] == pytest.approx(0.01, rel=0.1)
-    with pytest.raises(study.InputError, match="into 2 stretch"):
-        study.calibrate(study.configure(*plant, "calibration.stretch=100", log="log.csv"))
 
 
 def test_the_drives_healthy_log_proposes_a_spread_that_holds_its_other_log():
