@@ -83,17 +83,19 @@ class Candidates:
                 terms.append(constant._replace(optional=not given))
         return terms + [self._term(s, x.usual, _FAST * x.period) for s, x in self._scales.items()]
 
-    def slow(self, terms: Sequence[Term]) -> list[Term]:
-        """A second one for each disturbance among these. A sensor has only one correlated noise.
+    def with_slow(self, terms: Sequence[Term]) -> list[Term]:
+        """And a slow process beside each quick disturbance, and on each sensor that has none.
 
         Quick errors rule the likelihood, but it is slow ones that mislead an observer.
         """
         time = self._longest / _SLOW
-        return [
-            self._term(term.source, self._scales[term.source].usual / 2, time)
-            for term in terms
-            if term.source not in self.sensors and term.value[1] < time
+        times = {t.source: t.value[1] for t in terms if WHITE < t.most[1] < CONSTANT}
+        slow = [
+            self._term(source, scale.usual / 2, time)
+            for source, scale in self._scales.items()
+            if (source not in times if source in self.sensors else times.get(source, time) < time)
         ]
+        return sorted([*terms, *slow], key=lambda term: self.sources.index(term.source))
 
     def key_of(self, source: Source) -> str:
         """What a sweep calls a unit's own value of it."""

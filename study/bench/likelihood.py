@@ -24,6 +24,7 @@ from study.logs.log import stretches
 WHITE, CONSTANT = 1e-30, 1e30  # the correlation times of white noise, and of a unit's own value
 _SUPPORT = 12.0  # the deviance that a term must save; chance gives that once in 400 times
 _WORTH = 0.002  # or this much a reading, as a long log supports almost any term
+_BEYOND_DOUBT = 3.0  # times that by Wald's estimate, and no fit without the term is tried
 _SLACK, _FIRMNESS = np.log(1.5), 0.2  # of a free run's variance; and the penalty for each reading
 _PRIOR = 2.0  # of each logarithm about its guess; it only decides what the logs leave open
 _FARTHEST = 10.0  # in standard deviations: heavy tails count in full, but a glitch does not
@@ -85,7 +86,7 @@ class Likelihood:
         point = self._descend(terms, _logs(terms, "value"), _ROUNDS)
         # Of two that do the same, the one that is listed later goes.
         for index in reversed([i for i, term in enumerate(terms) if term.optional]):
-            if _wald(point, index) < self._support:
+            if _wald(point, index) < _BEYOND_DOUBT * self._support:
                 x, goal = point.x.copy(), point.deviance + self._support
                 x[2 * index] = -np.inf
                 without = self._descend(terms, x, _TRIAL_ROUNDS, goal)
@@ -201,8 +202,8 @@ def _step(slope: np.ndarray, curvature: np.ndarray, longest: float) -> np.ndarra
 
 
 def _wald(point: _Point, index: int) -> float:
-    """About the least that the deviance rises without a term, from its standard error."""
-    return 1 / (4 * np.linalg.inv(point.curvature)[2 * index, 2 * index])
+    """The square of a term's variance over its standard error: about the deviance that it saves."""
+    return 1 / (8 * np.linalg.inv(point.curvature)[2 * index, 2 * index])
 
 
 def _logs(terms: Sequence[Term], field: str) -> np.ndarray:

@@ -68,7 +68,7 @@ def linearise(
     # A root has no finite slope at 0.
     transition, sensing = (np.nan_to_num(x, posinf=0.0, neginf=0.0) for x in slopes)
     afresh = np.diff(rows, prepend=-2) > 1
-    size = np.ptp(reference, axis=0) + 0.01 * abs(reference).max(axis=0)
+    size = 3 * np.ptp(reference, axis=0) + 0.01 * abs(reference).max(axis=0)
     return Linearised(
         transition,
         following - np.vstack([reference[1:], following[-1:]]),

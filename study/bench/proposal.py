@@ -98,7 +98,7 @@ def propose_sweep(
 
     part = Likelihood(model, candidates.sources, ~left_out)
     terms = part.select(candidates.first())
-    terms = part.select([*terms, *candidates.slow(terms)])  # with the spikes found anew
+    terms = part.select(candidates.with_slow(terms))  # with the spikes found anew
     checks = [whiteness(z, left_out) for z in part.innovations(terms)[0].T]
     whole = Likelihood(model, candidates.sources, np.ones_like(left_out))
     terms = whole.fit(terms)

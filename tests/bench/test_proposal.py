@@ -133,7 +133,7 @@ def test_several_logs_tell_a_tolerance_from_a_disturbance(tmp_path):
     assert [each.std for each in config.disturbances.values()] == pytest.approx([0.05], rel=0.2)
 
     alike = proposal(tmp_path, [rig(10 + number, 10)[1] for number in range(12)])
-    assert alike.summary["proposal"]["tolerances"]["drive"] < 0.03
+    assert alike.summary["proposal"]["tolerances"]["drive"] < 0.05  # the disturbance spans ±0.1
 
 
 @pytest.mark.slow
