@@ -25,11 +25,11 @@ WHITE, CONSTANT = 1e-30, 1e30  # the correlation times of white noise, and of a 
 _SUPPORT = 12.0  # the deviance that a term must save; chance gives that once in 400 times
 _WORTH = 0.002  # or this much a reading, as a long log supports almost any term
 _BEYOND_DOUBT = 3.0  # times that by Wald's estimate, and no fit without the term is tried
-_SLACK, _FIRMNESS = np.log(1.5), 0.2  # of a free run's variance; and the penalty for each reading
+_FIRMNESS = 0.1  # the penalty for each reading, times log² of the ratio of a free run's variances
 _PRIOR = 2.0  # of each logarithm about its guess; it only decides what the logs leave open
 _FARTHEST = 10.0  # in standard deviations: heavy tails count in full, but a glitch does not
 _NUDGE, _LONGEST_STEP = 1e-4, 1.5
-_SETTLED = 0.04  # of the support
+_SETTLED = 0.1  # of the support
 _ROUNDS, _TRIAL_ROUNDS, _MEMORY = 25, 5, 4
 
 
@@ -110,6 +110,8 @@ class Likelihood:
                 goal and not 0 < point.deviance - goal < 4 * promised
             ):
                 break
+            # Variances add, so a rise is taken in the variance. In its logarithm it would overshoot.
+            step[::2] = np.minimum(step[::2], np.log1p(2 * abs(step[::2])) / 2)
             found = self._point(terms, np.where(free, np.clip(x + step, least, most), x))
             if found.deviance < point.deviance:
                 point, found, share = found, point, min(2 * share, 1.0)
@@ -154,7 +156,7 @@ class Likelihood:
         )
         off = np.log(expected / found[:, None])
         weights = np.sqrt(_FIRMNESS * self._readings)[:, None]
-        return (weights * (off - np.clip(off, -_SLACK, _SLACK)))[known]
+        return (weights * off)[known]
 
     def _run(
         self, model: Linearised, terms: Sequence[Term], models: np.ndarray, gate: float = np.inf

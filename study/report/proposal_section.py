@@ -20,14 +20,15 @@ def proposal_lines(found: Mapping[str, Any], units: Mapping[str, Unit]) -> list[
     effects += [f"{what} on {count} sensor(s)" for what, count in counts.items() if count]
     used = f", using {percent(found['share_used'])} of them" * (found["share_used"] < 1)
     spreads = [f"{units[n].name} {_spread(found, n, units[n])}" for n in found["fitted_spreads"]]
+    cut_short = (
+        "Varies by more than it can be given, so the model is poor there: "
+        f"{', '.join(units[name].name for name in found['cut_short'])}. "
+        "If the model drifts away from the log, set calibration.horizon."
+    )
     return [
         f"Proposed from {found['stretches']:,} stretches{used}: {', '.join(effects)}. "
-        f"White noise: {noise}."
-        + "".join(
-            f" The {units[name].name} varies by more than it can be given, so the model is poor "
-            "there."
-            for name in found["cut_short"]
-        ),
+        f"White noise: {noise}.",
+        *[cut_short] * bool(found["cut_short"]),
         f"From one log to the next: {', '.join(spreads)}."
         if spreads
         else "The tolerances are still the config's: it takes five logs to see how units differ.",
