@@ -2,9 +2,8 @@
 
     deviance = Σ (log S + e² / S)
 
-Fisher scoring minimises it over the logarithms of the deviations and times (Harvey, Forecasting,
-Structural Time Series Models and the Kalman Filter, 1989). Spikes are left out of the sum, and
-the pull of any other outlier is bounded.
+Fisher scoring minimises it over the logarithms of the deviations and times (the prediction-error
+method). Spikes are left out of the sum, and the pull of any other outlier is bounded.
 
 Where the equations are wrong, one step is often predicted best by huge errors that cancel, or by
 none that is slow. So a penalty keeps the error of a free run near the one that the logs show.
@@ -110,7 +109,7 @@ class Likelihood:
                 goal and not 0 < point.deviance - goal < 4 * promised
             ):
                 break
-            # Variances add, so a rise is taken in the variance. In its logarithm it would overshoot.
+            # Variances add, so a rise is taken in the variance. Its logarithm would overshoot.
             step[::2] = np.minimum(step[::2], np.log1p(2 * abs(step[::2])) / 2)
             found = self._point(terms, np.where(free, np.clip(x + step, least, most), x))
             if found.deviance < point.deviance:

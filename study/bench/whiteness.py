@@ -9,6 +9,7 @@ from study.bench.innovations import GATE
 
 _LAGS, _FEWEST = 50, 30  # readings
 _HARMLESS = 0.1  # an autocorrelation; in a long log, far smaller ones are beyond chance
+_ROUNDING = 0.01  # a deviation; only a log without noise gets below it
 _LEVEL = 0.01
 _FACTOR = 1.5  # by which the deviation may be off
 
@@ -19,7 +20,8 @@ def whiteness(normalised: np.ndarray, checked: np.ndarray) -> dict[str, Any] | N
     if (count := int(checked.sum())) < _FEWEST:
         return None
     z = np.where(checked, np.clip(normalised, -GATE, GATE), 0.0)
-    variance = max(z @ z / count, 1e-30)
+    if (variance := z @ z / count) < _ROUNDING**2:
+        return None
     lags = np.arange(1, min(_LAGS, count // 4) + 1)
     correlations = np.array([z[lag:] @ z[:-lag] for lag in lags]) / (count * variance)
     worst = abs(correlations).argmax()

@@ -101,7 +101,7 @@ def proposal_section(found: Mapping[str, Any], units: Mapping[str, Unit]) -> Sec
 
 def _whiteness(found: Mapping[str, Any], units: Mapping[str, Unit]) -> str:
     if found["white"] is None:
-        return "Too few readings were left out of the fit to check it."
+        return "The stretches left out have too few readings, or too little error, to check it."
     checks = {units[name].name: check for name, check in found["whiteness"].items() if check}
     coloured = ", ".join(
         f"{name} (autocorrelation {check['autocorrelation']:+.2f})"

@@ -99,6 +99,7 @@ def test_the_proposal_goes_over_priors_that_were_set_by_hand(fitted):
     assert (priors.fluctuations, priors.tolerances) == ({"drive": 0}, {"drive": 0.4})
 
 
+@pytest.mark.slow
 def test_the_spread_has_the_proposed_disturbances(fitted, tmp_path):
     rig(1, 50)[1].to_csv(tmp_path / "other.csv", index=False)
 
