@@ -71,12 +71,19 @@ class Candidates:
     def is_relative(self, parameter: str) -> bool:
         return bool(self._parameters[parameter]) and not self._sweep.offsets.get(parameter)
 
-    def first(self) -> list[Term]:
-        """White noise, the units' own values if the logs can show them, and quick processes."""
+    def first(self, errors: Mapping[str, np.ndarray]) -> list[Term]:
+        """White noise, the units' own values if the logs can show them, and quick processes.
+
+        `errors` are the model's, by sensor. Quick disturbances could explain all their roughness,
+        but an observer that takes a reading as exact is brittle. So half of it stays white noise.
+        """
         terms = []
         for source, scale in self._scales.items():
             if source in self.sensors:
-                terms.append(self._term(source, scale.usual, WHITE)._replace(optional=False))
+                rough = _roughness(errors[source.target]) if source.target in errors else 0.0
+                least = max(scale.least, rough / 2)
+                white = self._term(source, max(scale.usual, least), WHITE)
+                terms.append(white._replace(least=(least, WHITE), optional=False))
             if self._several_units and (source in self.sensors or source.place == "parameter"):
                 given = self._configured(self.key_of(source))
                 constant = self._term(source, given or scale.usual, CONSTANT)
@@ -90,6 +97,8 @@ class Candidates:
         """
         time = self._longest / _SLOW
         times = {t.source: t.value[1] for t in terms if WHITE < t.most[1] < CONSTANT}
+        # A second one would only get around the limit that the first has reached.
+        times |= {t.source: time for t in terms if t.source in times and t.is_cut_short}
         slow = [
             self._term(source, scale.usual / 2, time)
             for source, scale in self._scales.items()
@@ -133,4 +142,6 @@ def _varied(settings: StudySettings) -> list[str]:
 def _roughness(values: np.ndarray) -> float:
     """The white noise that would give these second differences, whatever the spikes."""
     bends = abs(np.diff(values[~np.isnan(values)], 2))
-    return float((1.48 * np.median(bends) or bends.mean()) / np.sqrt(6))
+    if not len(bends):
+        return 0.0
+    return float((np.quantile(bends, 0.9) / 1.645 or bends.mean()) / np.sqrt(6))

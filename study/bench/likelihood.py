@@ -43,6 +43,10 @@ class Term(NamedTuple):
     optional: bool = True  # it is dropped unless the likelihood supports it
 
     @property
+    def is_cut_short(self) -> bool:
+        return self.value[0] > 0.999 * self.most[0]
+
+    @property
     def is_reading_noise(self) -> bool:
         return self.source.place == "sensor" and self.most[1] == WHITE
 

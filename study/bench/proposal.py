@@ -78,7 +78,7 @@ def propose_sweep(
     layout = records[0].setup.layout
     outputs = [name for name in readings if name not in sensed_causes(layout)]
 
-    size = len(layout.plant.states) + len(candidates.first())
+    size = len(layout.plant.states) + len(candidates.first({}))
     chosen = _affordable(stretches, _WORK / size**3)
     parts = [
         linearise(
@@ -97,7 +97,7 @@ def propose_sweep(
     left_out = np.unique(numbers, return_inverse=True)[1] % _LEFT_OUT == 1
 
     part = Likelihood(model, candidates.sources, ~left_out)
-    terms = part.select(candidates.first())
+    terms = part.select(candidates.first(dict(zip(outputs, model.errors.T, strict=True))))
     terms = part.select(candidates.with_slow(terms))  # with the spikes found anew
     checks = [whiteness(z, left_out) for z in part.innovations(terms)[0].T]
     whole = Likelihood(model, candidates.sources, np.ones_like(left_out))
@@ -190,5 +190,5 @@ def _tables(
                 "std": std,
                 "correlation_time": time,
             }
-    cut = (term.source.target for term in terms if term.value[0] > 0.999 * term.most[0])
+    cut = (term.source.target for term in terms if term.is_cut_short)
     return found | {"cut_short": list(dict.fromkeys(cut))}
