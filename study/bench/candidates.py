@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from study.bench.columns import sensed_causes
-from study.bench.likelihood import CONSTANT, WHITE, Term
+from study.bench.likelihood import CONSTANT, WHITE, ErrorTerm
 from study.bench.linearisation import Source
 from study.bench.record import Record
 from study.sweep.sampling import dispersed
@@ -28,7 +28,7 @@ class _Scale(NamedTuple):
     period: float
 
 
-class Candidates:
+class CandidateTerms:
     """`readings` and `periods` are by sensor. Parameters come first, as they are preferred."""
 
     def __init__(
@@ -71,7 +71,7 @@ class Candidates:
     def is_relative(self, parameter: str) -> bool:
         return bool(self._parameters[parameter]) and not self._sweep.offsets.get(parameter)
 
-    def first(self, errors: Mapping[str, np.ndarray]) -> list[Term]:
+    def first(self, errors: Mapping[str, np.ndarray]) -> list[ErrorTerm]:
         """White noise, the units' own values if the logs can show them, and quick processes.
 
         `errors` are the model's, by sensor. Quick disturbances could explain all their roughness,
@@ -90,7 +90,7 @@ class Candidates:
                 terms.append(constant._replace(optional=not given))
         return terms + [self._term(s, x.usual, _FAST * x.period) for s, x in self._scales.items()]
 
-    def with_slow(self, terms: Sequence[Term]) -> list[Term]:
+    def with_slow(self, terms: Sequence[ErrorTerm]) -> list[ErrorTerm]:
         """And a slow process beside each quick disturbance, and on each sensor that has none.
 
         Quick errors rule the likelihood, but it is slow ones that mislead an observer.
@@ -118,7 +118,7 @@ class Candidates:
             reach = drawn.reach * (value if drawn.relative else 1.0)
         return reach / DEVIATIONS
 
-    def _term(self, source: Source, std: float, time: float) -> Term:
+    def _term(self, source: Source, std: float, time: float) -> ErrorTerm:
         scale = self._scales[source]
         times = time, time
         if WHITE < time < CONSTANT:
@@ -128,7 +128,7 @@ class Candidates:
         std = min(std, most / 2)
         guess = std, float(np.clip(time, *times))
         least = scale.least or _LEAST_ERROR * std
-        return Term(source, guess, guess, (least, times[0]), (most, times[1]))
+        return ErrorTerm(source, guess, guess, (least, times[0]), (most, times[1]))
 
 
 def _varied(settings: StudySettings) -> list[str]:

@@ -32,7 +32,7 @@ _SETTLED = 0.1  # of the support
 _ROUNDS, _TRIAL_ROUNDS, _MEMORY = 25, 5, 4
 
 
-class Term(NamedTuple):
+class ErrorTerm(NamedTuple):
     """One Gauss–Markov process. Each pair is (standard deviation, correlation time)."""
 
     source: Source
@@ -69,7 +69,7 @@ class Likelihood:
         self._readings = np.isfinite(model.errors[counted]).sum(axis=0)
         self._support = max(_SUPPORT, _WORTH * self._readings.sum())
 
-    def innovations(self, terms: Sequence[Term]) -> tuple[np.ndarray, np.ndarray]:
+    def innovations(self, terms: Sequence[ErrorTerm]) -> tuple[np.ndarray, np.ndarray]:
         """Along (time, sensor): e / √S, which is NaN at a spike; and e at each spike, or else 0."""
         e, variance = self._run(self._model, terms, _logs(terms, "value")[None], GATE)
         spikes = _spikes(e[..., 0], variance[..., 0])
@@ -78,12 +78,12 @@ class Likelihood:
         e, variance = self._run(self._despiked, terms, _logs(terms, "value")[None])
         return (e / np.sqrt(variance))[..., 0], heights
 
-    def fit(self, terms: Sequence[Term]) -> list[Term]:
+    def fit(self, terms: Sequence[ErrorTerm]) -> list[ErrorTerm]:
         """The spikes stay fixed during a descent, which a gate would make jagged."""
         self.innovations(terms)
         return _at(terms, self._descend(terms, _logs(terms, "value"), _ROUNDS).x)
 
-    def select(self, terms: Sequence[Term]) -> list[Term]:
+    def select(self, terms: Sequence[ErrorTerm]) -> list[ErrorTerm]:
         """Fitted, and without the optional terms that the others can stand in for."""
         self.innovations(terms)
         point = self._descend(terms, _logs(terms, "value"), _ROUNDS)
@@ -97,7 +97,7 @@ class Likelihood:
         return [term for term in _at(terms, point.x) if term.value[0] > 0]
 
     def _descend(
-        self, terms: Sequence[Term], x: np.ndarray, rounds: int, goal: float | None = None
+        self, terms: Sequence[ErrorTerm], x: np.ndarray, rounds: int, goal: float | None = None
     ) -> _Point:
         """With a goal, it stops as soon as that is reached, or is out of reach."""
         least, most = _logs(terms, "least"), _logs(terms, "most")
@@ -123,7 +123,7 @@ class Likelihood:
             tried.append(found)
         return point
 
-    def _point(self, terms: Sequence[Term], x: np.ndarray) -> _Point:
+    def _point(self, terms: Sequence[ErrorTerm], x: np.ndarray) -> _Point:
         """One run of the filter gives all the finite differences."""
         varied = np.flatnonzero(_logs(terms, "least") < _logs(terms, "most"))
         models = np.vstack([x, x + _NUDGE * np.eye(len(x))[varied]])
@@ -148,7 +148,7 @@ class Likelihood:
             curvature[np.ix_(varied, varied)] += 2 * by_excess.T @ by_excess
         return _Point(x, deviance + excess[:, 0] @ excess[:, 0], slope, curvature)
 
-    def _excess(self, terms: Sequence[Term], models: np.ndarray) -> np.ndarray:
+    def _excess(self, terms: Sequence[ErrorTerm], models: np.ndarray) -> np.ndarray:
         """The root of the penalty, along (sensor, error model)."""
         found = self._free_run.found(~np.isnan(self._despiked.errors))
         if not (known := found > 0).any():
@@ -162,7 +162,11 @@ class Likelihood:
         return (weights * off)[known]
 
     def _run(
-        self, model: Linearised, terms: Sequence[Term], models: np.ndarray, gate: float = np.inf
+        self,
+        model: Linearised,
+        terms: Sequence[ErrorTerm],
+        models: np.ndarray,
+        gate: float = np.inf,
     ) -> tuple[np.ndarray, np.ndarray]:
         std, time = np.exp(models.T[0::2]), np.exp(models.T[1::2])
         white = np.array([term.is_reading_noise for term in terms])
@@ -211,14 +215,14 @@ def _wald(point: _Point, index: int) -> float:
     return 1 / (8 * np.linalg.inv(point.curvature)[2 * index, 2 * index])
 
 
-def _logs(terms: Sequence[Term], field: str) -> np.ndarray:
+def _logs(terms: Sequence[ErrorTerm], field: str) -> np.ndarray:
     return np.log([getattr(term, field) for term in terms]).ravel()
 
 
-def _free(terms: Sequence[Term], x: np.ndarray) -> np.ndarray:
+def _free(terms: Sequence[ErrorTerm], x: np.ndarray) -> np.ndarray:
     return (_logs(terms, "least") < _logs(terms, "most")) & np.isfinite(x[::2]).repeat(2)
 
 
-def _at(terms: Sequence[Term], x: np.ndarray) -> list[Term]:
+def _at(terms: Sequence[ErrorTerm], x: np.ndarray) -> list[ErrorTerm]:
     values = np.exp(x).reshape(-1, 2).tolist()
     return [term._replace(value=tuple(value)) for term, value in zip(terms, values, strict=True)]

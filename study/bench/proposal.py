@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from study.bench.candidates import DEVIATIONS, Candidates
+from study.bench.candidates import DEVIATIONS, CandidateTerms
 from study.bench.columns import column_of, sensed_causes
-from study.bench.likelihood import CONSTANT, WHITE, Likelihood, Term
+from study.bench.likelihood import CONSTANT, WHITE, ErrorTerm, Likelihood
 from study.bench.linearisation import Linearised, linearise
 from study.bench.record import Record
 from study.bench.simulation import responses
@@ -74,7 +74,7 @@ def propose_sweep(
     intervals = {name: intervals_of(values, times) for name, values in readings.items()}
     periods = {name: float(np.median(own)) for name, own in intervals.items()}
     joined = {name: np.concatenate(values) for name, values in readings.items()}
-    candidates = Candidates(settings, records, parameters, joined, periods)
+    candidates = CandidateTerms(settings, records, parameters, joined, periods)
     layout = records[0].setup.layout
     outputs = [name for name in readings if name not in sensed_causes(layout)]
 
@@ -159,8 +159,8 @@ def _spikes(normalised: np.ndarray, heights: np.ndarray) -> list[tuple[float, fl
 
 
 def _tables(
-    terms: Sequence[Term],
-    candidates: Candidates,
+    terms: Sequence[ErrorTerm],
+    candidates: CandidateTerms,
     parameters: Mapping[str, float],
     sweep: SweepSettings,
 ) -> dict[str, Any]:

@@ -99,6 +99,7 @@ def test_a_bad_campaign_is_refused(folder, overrides, message):
         validated(*overrides, log=folder)
 
 
+@pytest.mark.slow
 def test_the_drives_healthy_log_proposes_a_spread_that_holds_its_other_log():
     healthy, pulses = (outside_log(f"emps/DATA_EMPS{end}.mat") for end in ("", "_PULSES"))
     study.calibrate(study.configure("calibration.stretch=1", bench="emps", log=healthy, out="fit"))
