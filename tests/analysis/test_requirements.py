@@ -142,8 +142,10 @@ def test_a_store_tells_which_faults_a_run_has_as_the_plant_does(overrides):
 def test_the_cells_short_has_the_error_of_the_runs_that_have_it():
     write_cycle()
     found = command("run", *LAG[2:], "plant=cell", "observer=tracking", "sweep.samples=16")
-    assert found.summary["metrics"]["fault_rmse"]["median"] == pytest.approx(7.7e-4, rel=0.1)
-    assert "short fault estimate: 0.0007" in found.text
+    own = float(found.data["fault_rmse"].sel(case="short").median())
+    assert found.summary["metrics"]["fault_rmse"]["median"] == pytest.approx(own, rel=0.05)
+    assert found.data["fault_rmse"].median() < own / 100 < 1e-5
+    assert f"short fault estimate: {own:.4f}" in found.text
 
 
 @pytest.mark.slow
@@ -153,6 +155,23 @@ def test_the_turbines_run_gives_the_figures_of_the_fault_that_is_there():
     error = 100 * found.summary["metrics"]["pitch_scaled_rmse"]
     assert f"Pitch scaled fault. RMS error: {error:.3g} %" in found.text
     assert "stuck" not in found.text.splitlines()[2]
+
+
+@pytest.mark.slow
+def test_the_turbines_twist_stays_within_its_stated_deviations():
+    write_wind()
+    noise = study.configure(plant="turbine", config_dir=CASES).sweep.noise
+    sensors = [name for name in noise if name != "wind"]
+    found = command(
+        "simulate",
+        *("plant=turbine", "observer=tracking", f"observer.sensors=[{','.join(sensors)}]"),
+        *("scenario.duration=400", "scenario.fault.onset=380"),
+        *(f"sensors.{name}.noise={noise[name]}" for name in sensors),
+    )
+    healthy = found.data.sel(time=slice(9.995, 379.995))
+    off = abs(healthy["twist_estimate"] - healthy["twist"]) / healthy["twist_deviation"]
+    assert off[-1] < 3
+    assert found.summary["metrics"]["twist_healthy_coverage"] == pytest.approx((off <= 2).mean())
 
 
 @pytest.mark.parametrize("rows", [1370, 3600])

@@ -30,6 +30,7 @@ class Played(NamedTuple):
     estimate: Estimate
     state: Any
     report: dict
+    signals: dict
 
     def error(self, part, start, stop=np.inf):
         """The RMS error of each entry of a part of the estimate, between two times."""
@@ -72,7 +73,8 @@ class Rig:
         found = (tuple(played.signals[f"{name}_estimate"] for name in part) for part in parts)
         report = jax.device_get(compiled(report_of, layout.observer)(values.gains, played.state))
         time = trace["time"].values
-        return Played(time, Estimate(*truth, None), Estimate(*found, None), played.state, report)
+        estimates = Estimate(*truth, None), Estimate(*found, None)
+        return Played(time, *estimates, played.state, report, played.signals)
 
     def _per_run(self, gains):
         """Without those that would stand in for the gains."""

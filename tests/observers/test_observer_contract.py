@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from observer_rig import rig
 
+from study.checks.warnings import model_warnings
 from study.errors import InputError
 from study.observers import OBSERVERS
 
@@ -64,13 +65,18 @@ def test_is_quiet_before_the_onset(case, nominal):
 @pytest.mark.parametrize(
     ("part", "share"), [("measured", 0.01), ("hidden", 0.01), ("unknown", 0.1)]
 )
-def test_recovers_the_other_signals_from_a_wrong_guess(request, case, nominal, part, share):
-    names = case.config.plant.name, case.config.observer.name
-    if names == ("fuel_cell", "tracking") and part != "measured":
-        reason = "two pressures cannot fix these once the parameters are free; see docs/tracking.md"
-        request.applymarker(pytest.mark.xfail(reason=reason, strict=True))
-    sizes = [np.abs(signal).mean() for signal in getattr(nominal.truth, part)]
-    assert (nominal.error(part, 0.9 * nominal.time[-1]) < share * np.array(sizes)).all()
+def test_recovers_the_other_signals_from_a_wrong_guess(case, nominal, part, share):
+    """Or else it says that they cannot be observed, and its deviations own up to the error."""
+    plant, late = case.layout.plant, nominal.time >= 0.9 * nominal.time[-1]
+    hidden = [name for name in plant.states if name not in case.layout.sensors]
+    names = {"measured": case.layout.sensors, "hidden": hidden, "unknown": plant.unknowns}[part]
+    warnings = [warning.text for warning in model_warnings(case.config, case.setup, None)]
+    said = " ".join(text for text in warnings if text.startswith("Not observable"))
+    errors, truths = nominal.error(part, nominal.time[late][0]), getattr(nominal.truth, part)
+    for name, error, truth in zip(names, errors, truths, strict=True):
+        if name in said:
+            assert error < 2 * nominal.signals[f"{name}_deviation"][late].mean()
+        assert (error < share * np.abs(truth).mean()) == (name not in said), name
 
 
 def test_keeps_the_fault_above_the_noise(case):

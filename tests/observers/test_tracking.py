@@ -66,6 +66,7 @@ def test_its_stated_deviation_is_borne_out_and_counted():
     error = abs(late["fault_estimate"] - late["fault"])
     assert metrics["fault_coverage"] == pytest.approx((error <= 2 * late["fault_deviation"]).mean())
     assert metrics["fault_coverage"] > 0.9
+    assert metrics["fault_healthy_coverage"] == 1
     assert 2 * late["fault_deviation"].max() < 0.1 * late["fault"].max()
 
 
@@ -98,6 +99,32 @@ def test_priors_are_the_users_then_the_plants_then_the_sweeps():
     assert slow.observer.priors.response_time == 9
 
 
+def test_the_rigs_data_sheets_are_priors_unless_they_are_withheld():
+    field = "observer=tracking", "+experiment=field"
+    told = study.configure(*field, "observer.priors.delay.air_flow=0").observer.priors
+    assert (told.delay["air_flow"], told.delay["stack_current"]) == (0, 0.01)
+    assert told.disturbances["torque"].std == 0.0015
+    untold, clean = (
+        Plan(study.configure(*keys, "sweep.samples=1")).setup.layout.view.arrangement
+        for keys in (
+            (*field, "observer.priors.white_noise_only=true"),
+            ("observer=tracking", "+experiment=isolation"),
+        )
+    )
+    assert untold == clean
+
+
+@pytest.mark.slow
+def test_it_recovers_from_a_long_suspension_with_an_unmeasured_load():
+    bound, late = "trust.manifold_pressure={high:3.2e5}", "scenario.fault.onset=85"
+    trace, metrics = traced("observer=tracking", "sensors=noisy", bound, late)
+    assert metrics["resting_share"] == pytest.approx(0.2, abs=0.02)
+    assert (
+        abs(trace["compressor_speed_estimate"] / trace["compressor_speed"] - 1)[1000:].max() < 0.5
+    )
+    assert (metrics["false_alarm"], metrics["fault_rmse"]) == (0, pytest.approx(0, abs=3e-4))
+
+
 def test_the_plants_own_bounds_count_only_with_a_sensor():
     def bounded(*overrides):
         setup = Plan(study.configure("observer=tracking", *overrides)).setup
@@ -128,6 +155,11 @@ def test_it_is_told_nothing_of_the_truth_or_the_onset():
         ("observer=tracking trust.fault=[0,1]", "signal in trust"),
         ("observer=tracking observer.gains.surprise=[1,2]", "must be one number"),
         ("observer=tracking plant=drive observer.priors.variations.mass=0.1", "varies_with"),
+        ("observer=tracking observer.priors.delay.air_flo=1", "did you mean 'air_flow'"),
+        (
+            "observer=tracking observer.priors.disturbances.a={input:u,std:1,correlation_time:1}",
+            "input in observer.priors.disturbances.a",
+        ),
         ("observer=ekf observer.priors.noise.cathode_pressure=1", "takes no observer.priors"),
     ],
 )

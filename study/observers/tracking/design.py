@@ -25,11 +25,12 @@ _BLOCKS_A_RESPONSE = 150
 _USUAL_SIZE = 3.0  # of a fault, in alarm thresholds
 _FASTEST_TURN = 1.0  # |eigenvalue| × step; the midpoint rule is stable up to 2
 _LOST_DAMPING = 0.05  # a share
+_ROUNDING = 1e-14
 _MOST_SUBSTEPS = 1000
 _LEAST_NOISE = 1e-6  # of a signal's size, where no noise is given
 
 
-class Channel(NamedTuple):
+class DataSheet(NamedTuple):
     """What the data sheet says of one sensor."""
 
     noise: float
@@ -54,7 +55,7 @@ class Design(NamedTuple):
     terms: tuple[Term, ...]  # the faults come first
     axes: tuple[Axis, ...]
     sizes: tuple[float, ...]  # of the dynamic states
-    channels: tuple[Channel, ...]  # of the compared sensors, and then of the driving ones
+    channels: tuple[DataSheet, ...]  # of the compared sensors, and then of the driving ones
     thresholds: tuple[float, ...]  # these three of each fault
     fault_sizes: tuple[float, ...]
     fault_signs: tuple[int, ...]
@@ -150,11 +151,11 @@ def design(model: Model, points: Sequence[OperatingPoint], given: DesignInputs) 
     return View(model.sensors, model.faults, found)
 
 
-def _channel(name: str, size: float, given: DesignInputs) -> Channel:
+def _channel(name: str, size: float, given: DesignInputs) -> DataSheet:
     priors, dt = given.priors, given.sample_time
     noise = math.hypot(priors.noise.get(name, 0.0), UNIFORM * given.quanta[name] / 2)
     period, delay = (table.get(name, 0.0) / dt for table in (priors.period, priors.delay))
-    return Channel(max(noise, _LEAST_NOISE * size), max(period, 1.0), delay, size)
+    return DataSheet(max(noise, _LEAST_NOISE * size), max(period, 1.0), delay, size)
 
 
 def _axes(
@@ -189,6 +190,7 @@ def _sizes(
     healthy, (rates, effects) = (0.0,) * len(thresholds), slopes[len(slopes) // 2]
     settling = np.linalg.pinv(np.eye(len(rates)) / time - rates)
     moved = np.abs(settling @ effects) @ thresholds
+    moved[moved < _ROUNDING * moved.max()] = 0.0
     pushed = [point._replace(state=tuple(np.abs(point.state) + moved)) for point in points]
     with np.errstate(all="ignore"):
         usual, beyond = ([model.signals(*p, healthy) for p in some] for some in (points, pushed))

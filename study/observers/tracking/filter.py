@@ -19,12 +19,13 @@ from study.observers.tracking.forecast import Forecast, forecast, whiten
 from study.observers.tracking.glr import Candidates
 from study.observers.tracking.linear import basis_at, linearise, position
 from study.observers.tracking.memory import Belief, BlockSums, Covariance, Memory, belief_of
-from study.observers.tracking.screening import Sums
+from study.observers.tracking.screening import ChannelSums
 from study.plants.model import Model
 from study.support.gains import Gains
 
 _SUSPENDED_DEVIATION = 0.03  # of a state's size
 _ENDED = 3.0  # standard deviations
+_EXACT = 1e-6  # of a fault's threshold: a smaller deviation is rounding
 _FIRST_BLOCKS = 8  # in which only the states are sought, as the model is far from linear there
 
 
@@ -43,7 +44,7 @@ def update(
     linear = linear._replace(by_augmented=once(learning * linear.by_augmented))
 
     # The innovations, and how large they should be.
-    sums = Sums(*(once(jnp.array(each)) for each in zip(*block.channels, strict=True)))
+    sums = ChannelSums(*(once(jnp.array(each)) for each in zip(*block.channels, strict=True)))
     noise = noise_model.with_roughness(design, gains, before.noise, sums.roughness, sums.count)
     travel = process_noise.travelled(before.travel, position(design, ended))
     passing = jnp.append(
@@ -54,8 +55,8 @@ def update(
     outcome = forecast(design, linear, before, usual_sizes, once(passing))
     averaged, timing = process_noise.of_compared(noise, sums)
     transient = process_noise.of_movement(design, gains, before, ended)
-    loose = _loose(design)
-    scatter = averaged + timing + total(linear.direct**2 * (transient + suspended * loose)[:, None])
+    unsure = transient + suspended * _loose(design)
+    scatter = averaged + timing + total(linear.direct**2 * unsure[:, None])
     means = (sums.innovation / jnp.maximum(sums.count, 1.0))[:sensors]
     unmix, white = whiten(outcome, scatter, means)
 
@@ -116,7 +117,7 @@ def update(
     )
 
     entries, precision = count + len(design.terms), total(unmix**2)
-    shown = noise_model.Evidence(
+    shown = noise_model.NoiseEvidence(
         correction=correction[:entries],
         expected=once(total(gain[:, :entries] ** 2)),
         transient=transient,
@@ -145,7 +146,7 @@ def _without_ended(design: Design, memory: Memory) -> Memory:
     reach = _ENDED * jnp.sqrt(jnp.maximum(variance, 0.0))
     limits = np.array(design.thresholds)
     ended = (
-        (abs(size) < reach) & (reach < limits) & (reach > 1e-6 * limits) & ~memory.search.applied
+        (abs(size) < reach) & (reach < limits) & (reach > _EXACT * limits) & ~memory.search.applied
     )
     chosen = once(
         jnp.where(ended & (memory.blocks % count == np.arange(count)), _ENDED / reach, 0.0)

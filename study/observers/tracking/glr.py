@@ -21,7 +21,7 @@ from study.support.gains import Gains
 
 _FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3.0, 30.0  # after a jump is found, and after it is applied
 _MOST_BLOCKS = 1500.0  # for which one is weighed
-_APPLIED, _DECIDED = 0.01, 0.001  # probabilities of being wrong
+_APPLIED, _KEPT, _DECIDED = 0.002, 0.01, 0.001  # probabilities of being wrong
 _FADING = 0.005  # of a candidate's evidence in a block, when it competes with a newer onset
 _USUAL_PEAK, _WARINESS, _WARY_BLOCKS = 6.0, 0.5, 2000.0
 _AS_NORMAL = 1.702  # the logistic curve of this slope is within 0.01 of the normal distribution
@@ -42,7 +42,7 @@ class JumpEstimate(NamedTuple):
     absent: Array  # the probability that a fault is no part of it
 
 
-class Watch(NamedTuple):
+class JumpWatch(NamedTuple):
     """For the next jump."""
 
     candidates: Candidates
@@ -54,7 +54,7 @@ class Watch(NamedTuple):
 class Search(NamedTuple):
     """All but the first are of the last jump that was found."""
 
-    watch: Watch
+    watch: JumpWatch
     candidates: Candidates
     estimate: JumpEstimate  # its size is 0 unless it is applied
     applied: Scalar
@@ -86,10 +86,12 @@ def start(design: Design, gains: Gains) -> Search:
     watched, zero = fresh(design, gains), jnp.zeros(())
     nothing, row = Candidates(*map(jnp.zeros_like, watched)), jnp.zeros_like(watched.score)
     estimate = JumpEstimate(row, nothing.information, row + 1)
-    return Search(Watch(watched, row, row, row), nothing, estimate, zero > 0, zero, zero, zero > 0)
+    return Search(
+        JumpWatch(watched, row, row, row), nothing, estimate, zero > 0, zero, zero, zero > 0
+    )
 
 
-def prior(design: Design, gains: Gains, watch: Watch, faults: Array) -> tuple[Array, Array]:
+def prior(design: Design, gains: Gains, watch: JumpWatch, faults: Array) -> tuple[Array, Array]:
     """The log odds against each fault's jump, and its sign.
 
     A second fault needs twice the proof, and one that is there may also end.
@@ -102,7 +104,7 @@ def prior(design: Design, gains: Gains, watch: Watch, faults: Array) -> tuple[Ar
 
 def look(
     against: Array, search: Search, innovation: Array, shown: Effects, learning: Scalar
-) -> tuple[Watch, Array, Scalar]:
+) -> tuple[JumpWatch, Array, Scalar]:
     """With which candidates give way to a new one that fits better, and whether a jump is found."""
 
     def evidence(old: Candidates, rows: Array) -> Array:
@@ -153,7 +155,9 @@ def judge(
     """Weighs the last jump anew. It was `found` in this block, or else the block was `used`."""
     was_applied, (_, _, score, information) = search.applied & ~found, search.candidates
     estimate, none = weigh(score, information, against, signs if any(design.fault_signs) else ())
-    applied = none < jnp.where(was_applied, 0.5, _APPLIED)
+    # An alarm that names no fault is of less use, and so needs more proof.
+    doubt = jnp.where(was_applied, _KEPT, _APPLIED)
+    applied = (largest(-estimate.absent) > -doubt) | (none < doubt**2)
     withheld = once(jnp.where(applied, 0.0, estimate.size))
     covariance = estimate.covariance + withheld[:, None] * withheld[None]
     wait = jnp.where(found, _FEWEST_BLOCKS, jnp.maximum(search.wait - used, 0.0))

@@ -13,7 +13,7 @@ from study.observers.tracking.algebra import largest, total
 from study.observers.tracking.design import Design
 from study.observers.tracking.linear import basis_at, position, terms_at
 from study.observers.tracking.noise_model import NoiseModel
-from study.observers.tracking.screening import Sums
+from study.observers.tracking.screening import ChannelSums
 from study.observers.tracking.terms import UNIFORM
 from study.support.gains import Gains
 
@@ -29,7 +29,7 @@ class BlockSums(NamedTuple):
 
     dynamic: Vector
     given: Vector
-    channels: tuple[Sums, ...]
+    channels: tuple[ChannelSums, ...]
     outside: Scalar  # readings outside the trusted region
 
 
@@ -99,7 +99,7 @@ def belief_of(design: Design, gains: Gains, memory: Memory, suspended: Scalar) -
     )
     share = gains["prior_scale"] * design.size_error
     of_size = (share * size) ** 2 + (_LEAST_DEVIATION * np.array(design.thresholds)) ** 2
-    stated = variance.at[faults].add(of_size) * _misfit(design, gains, memory.augmented)
+    stated = variance.at[faults].add(of_size) * _misfit(design, gains, memory)
 
     # A wide tolerance leaves it open how large a fault is, but not whether it is there.
     of_presence = variance[faults] + (jnp.minimum(share, _MOST_SHARE_IN_NAMING) * size) ** 2
@@ -111,10 +111,11 @@ def belief_of(design: Design, gains: Gains, memory: Memory, suspended: Scalar) -
     return Belief(tuple(memory.dynamic), terms, tuple(jnp.sqrt(stated)), noise, unclear, suspended)
 
 
-def _misfit(design: Design, gains: Gains, augmented: Array) -> Scalar:
+def _misfit(design: Design, gains: Gains, memory: Memory) -> Scalar:
     """The factor on the priors' variances that would take in every value that has been learnt."""
-    bounded = np.flatnonzero(design.of_kind("parameter", "bias", "gain_error"))
-    edges = gains["prior_scale"] * design.each("deviation") / UNIFORM
-    return largest(
-        [1.0, *((augmented[i] / edges[i]) ** 2 for i in bounded if design.terms[i].deviation)]
+    bounded = design.of_kind("parameter", "bias", "gain_error") & (design.each("deviation") > 0)
+    drifted = design.each("walk") ** 2 * memory.blocks * design.block_time
+    edges = gains["prior_scale"] ** 2 * jnp.maximum(
+        (design.each("deviation") / UNIFORM) ** 2, drifted
     )
+    return largest([1.0, *(memory.augmented[i] ** 2 / edges[i] for i in np.flatnonzero(bounded))])

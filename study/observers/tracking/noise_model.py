@@ -22,7 +22,8 @@ _HALVED_AFTER, _LEAST_PACE = 100.0, 0.1  # blocks, and a share of the first pace
 _AVERAGING_PACE, _LEVEL_PACE, _STATE_PACE = 2.0, 0.2, 0.5
 _LEVEL_MARK, _TRANSIENT_MARK, _STATE_MARK = 1.5, 2.0, 3.0
 _LEAST, _MOST = 1e-4, 25.0  # of a variance as it was at first
-_LONGEST = 10.0  # of a correlation time, likewise
+_MOST_NOISE = 100.0  # that of a sensor, where its white noise is as told
+_SHORTEST, _LONGEST = 0.25, 10.0  # of a correlation time, likewise
 _TINY = np.finfo(float).tiny
 
 
@@ -54,7 +55,7 @@ class NoiseModel(NamedTuple):
     blocks: Scalar  # from which it has learnt
 
 
-class Evidence(NamedTuple):
+class NoiseEvidence(NamedTuple):
     """What one block shows of the noise."""
 
     correction: Array  # of each dynamic state and term
@@ -99,7 +100,7 @@ def with_roughness(
 
 
 def learn(
-    design: Design, gains: Gains, before: NoiseModel, shown: Evidence, counts: Scalar
+    design: Design, gains: Gains, before: NoiseModel, shown: NoiseEvidence, counts: Scalar
 ) -> NoiseModel:
     """It learns quickly at first, and later too slowly to take a fault for noise."""
     first, count = start(design, gains), len(design.sizes)
@@ -121,7 +122,7 @@ def learn(
     recent, lasting = before.recent.after(_RECENT, *added), before.lasting.after(fading, *added)
     step = before.step * (1 + pace * (recent.chi_square - 1))
     level = before.level * (1 + _LEVEL_PACE * pace * (lasting.chi_square - _LEVEL_MARK))
-    step, level = _bounded(design, first, step, level)
+    step, level = _bounded(design, first, before.white, step, level)
     return NoiseModel(
         white=before.white,
         averaging=jnp.maximum(averaging, (first.white / before.white)[: len(averaging)]),
@@ -135,18 +136,21 @@ def learn(
     )
 
 
-def _bounded(design: Design, first: NoiseModel, step: Array, level: Array) -> tuple[Array, Array]:
+def _bounded(
+    design: Design, first: NoiseModel, white: Array, step: Array, level: Array
+) -> tuple[Array, Array]:
     """What is told never gets smaller, though a sensor's noise may turn out to be slower."""
     terms, is_markov = len(design.terms), _is_markov(design)
-    told = is_markov & ~design.each("assumed")[:terms]
-    least = jnp.where(told, jnp.where(design.of_kind("noise")[:terms], 1 / _LONGEST, 1.0), _LEAST)
-    factor = once(jnp.clip(step / (first.step + _TINY), least, _MOST))
-    lowest = jnp.where(told, 1.0, jnp.minimum(factor, 1.0))
-    level = jnp.clip(
-        level, lowest * first.level, jnp.minimum(_MOST, _LONGEST * factor) * first.level
-    )
+    told, of_sensor = is_markov & ~design.each("assumed")[:terms], design.of_kind("noise")[:terms]
+    least = jnp.where(told, jnp.where(of_sensor, 1 / _LONGEST, 1.0), _LEAST)
+    rougher = jnp.pad(white / first.white, (terms - len(white), 0))
+    most = jnp.where(of_sensor, _MOST_NOISE * rougher, _MOST)
+    factor = once(jnp.clip(step / (first.step + _TINY), least, most))
+    # A term that had become white would show nothing of its level.
+    lowest = jnp.where(told, jnp.maximum(_SHORTEST * factor, 1.0), factor)
+    level = jnp.clip(level / first.level, lowest, jnp.minimum(most, _LONGEST * factor))
     step = factor * first.step
-    return step, jnp.where(is_markov, jnp.maximum(level, step), 1.0)
+    return step, jnp.where(is_markov, jnp.maximum(level * first.level, step), 1.0)
 
 
 def _is_markov(design: Design) -> np.ndarray:

@@ -9,7 +9,7 @@ from study.observers.tracking import screening
 from study.observers.tracking.design import Design, design
 from study.observers.tracking.observability import left_open
 from study.observers.tracking.predictor import first_dynamic, given_of, is_trusted, predict
-from study.observers.tracking.screening import Screen, Sums
+from study.observers.tracking.screening import ChannelSums, Screen
 from study.plants.model import Model
 from study.quantity import POSITIVE, Quantity
 from study.support.gains import Gains, require_single
@@ -39,7 +39,7 @@ def init(model: Model, gains: Gains, first: Reading, guess: Vector) -> TrackingS
     plan: Design = model.arrangement
     dynamic, given = first_dynamic(model, first, guess), given_of(model, first)
     block = memory.BlockSums(
-        (0.0,) * len(dynamic), (0.0,) * len(given), (Sums(),) * len(plan.channels), 0.0
+        (0.0,) * len(dynamic), (0.0,) * len(given), (ChannelSums(),) * len(plan.channels), 0.0
     )
     remembered, belief = memory.start(plan, gains, dynamic)
     expected = *predict(model, dynamic, belief.terms, given).readings, *(0.0,) * len(plan.driving)
@@ -67,7 +67,7 @@ def step(
         (
             add(block.dynamic, belief.dynamic),
             add(block.given, given),
-            tuple(Sums(*add(*pair)) for pair in zip(block.channels, added, strict=True)),
+            tuple(ChannelSums(*add(*pair)) for pair in zip(block.channels, added, strict=True)),
             block.outside + xp.where(is_trusted(plan, ahead.signals, read), 0.0, 1.0),
         )
     )

@@ -8,7 +8,7 @@ from study.observers.tracking.algebra import total
 from study.observers.tracking.design import Design
 from study.observers.tracking.memory import Memory, Travel
 from study.observers.tracking.noise_model import NoiseModel
-from study.observers.tracking.screening import Sums
+from study.observers.tracking.screening import ChannelSums
 from study.support.gains import Gains
 
 _RECENT_TRAVEL = 0.85  # what is left of it after a block
@@ -17,14 +17,14 @@ _LEAST_MOVEMENT = 1e-9  # of a state's size in a block, which keeps the covarian
 _NEXT_TO_NONE = 1e-30  # a count of readings, whose mean then has no weight
 
 
-def of_compared(noise: NoiseModel, sums: Sums) -> tuple[Array, Array]:
+def of_compared(noise: NoiseModel, sums: ChannelSums) -> tuple[Array, Array]:
     """The variances of a block's mean reading: from its white noise, and from its timing."""
     sensors = len(noise.averaging)
     count = jnp.maximum(sums.count[:sensors], _NEXT_TO_NONE)
     return noise.averaging * noise.white[:sensors] / count, (sums.timing[:sensors] / count) ** 2
 
 
-def of_driving(design: Design, noise: NoiseModel, sums: Sums, intervals: Array) -> Array:
+def of_driving(design: Design, noise: NoiseModel, sums: ChannelSums, intervals: Array) -> Array:
     """The model takes each change late, and goes on with the last value while none comes."""
     late = sums.roughness / 2 * ((intervals + design.of_channels("delay")) / design.block) ** 2
     lost = (design.of_channels("size") * sums.overdue / design.block) ** 2
@@ -40,8 +40,8 @@ def of_shaped(design: Design, gains: Gains, travel: Travel) -> Array:
 
 
 def of_movement(design: Design, gains: Gains, before: Memory, ended: Array) -> Array:
-    """A model is worst in transients, and an input's time is known only to about one sample."""
-    share = jnp.maximum(gains["transient_error"], 1 / design.block)
+    """A model is worst in transients, and an input's time is known only to half a sample."""
+    share = jnp.maximum(gains["transient_error"], 0.5 / design.block)
     return before.noise.transient * (share * (ended - before.dynamic)) ** 2
 
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from study.maths import Scalar, namespace
-from study.observers.tracking.design import Channel
+from study.observers.tracking.design import DataSheet
 
 _OVERDUE = 2.0  # usual intervals
 _INTERVALS = 4.0  # over which the usual one is averaged; none counts as longer than that many
@@ -24,7 +24,7 @@ class Screen(NamedTuple):
     suspect: Scalar  # by how much the last reading jumped, if it may be a spike; else 0
 
 
-class Sums(NamedTuple):
+class ChannelSums(NamedTuple):
     """Over one sensor's readings that count."""
 
     count: Scalar = 0.0
@@ -34,17 +34,17 @@ class Sums(NamedTuple):
     overdue: Scalar = 0.0  # samples at which one should have arrived long since
 
 
-def start(channel: Channel, reading: Scalar, prediction: Scalar) -> Screen:
+def start(channel: DataSheet, reading: Scalar, prediction: Scalar) -> Screen:
     return Screen(reading, 0.0, 0.0, channel.period, reading, prediction, prediction, 0.0)
 
 
 def screen(
-    channel: Channel,
+    channel: DataSheet,
     before: Screen,
     arrival: tuple[Scalar, Scalar],
     prediction: Scalar | None,
     variance: Scalar,
-) -> tuple[Screen, Sums]:
+) -> tuple[Screen, ChannelSums]:
     """A driving sensor has no `prediction`. Its spikes count, and so widen the uncertainty."""
     (reading, fresh), xp = arrival, namespace(variance)
     gap, age = before.gap + 1, before.age + 1
@@ -84,7 +84,7 @@ def screen(
         xp.where(counts, x, 0.0)
         for x in (1 + confirmed, reading - expected + late, change**2, timing)
     )
-    return after, Sums._make(
+    return after, ChannelSums._make(
         (*added, 1.0 * (after.gap > _OVERDUE * before.interval + channel.delay))
     )
 

@@ -1,0 +1,143 @@
+"""The equations of docs/tracking-method.md in plain NumPy, for one linear plant with one fault.
+
+Its vector is (x1, x2, fault, disturbance of u, bias of x2, noise of x1, noise of x2).
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+DT, N, RESPONSE = 0.01, 4, 6.0
+A, B, E = np.array([[-1.0, 0], [1, -0.5]]), np.array([1.0, 0]), np.array([0, 1.0])
+WHITE, THRESHOLD, USUAL = 0.01, 0.1, 0.3
+DEVIATIONS = np.array([0, 0.02, 0.05 / np.sqrt(3), WHITE, 0.02])
+TIMES = np.array([np.inf, 1.0, np.inf, 0.05 * RESPONSE, 0.5])
+MARKOV, TOLD = [3, 5, 6], np.array([True, False, True])
+C = np.array([[1.0, 0, 0, 0, 0, 1, 0], [0, 1, 0, 0, 1, 0, 1]])
+PUSH = DT * (np.eye(2) + DT / 2 * A)  # the midpoint rule
+F = np.eye(7)
+F[:2, :4] += PUSH @ np.column_stack([A, E, B])
+H = C @ sum(np.linalg.matrix_power(F, k) for k in range(N)) / N
+
+
+def evidence(d, c):
+    return (d**2 / (1 + c) - np.log(1 + c)) / 2
+
+
+def chi_square(value, variance):
+    return np.minimum(value**2 / variance, 9)
+
+
+def candidate(size=USUAL):
+    return SimpleNamespace(mu=size * np.eye(7)[2], d=0.0, c=0.0, age=0, peak=0.0)
+
+
+class Noise:
+    def __init__(self):
+        self.white, self.averaging = np.full(2, WHITE**2), np.ones(2)
+        self.steady, self.transient, self.blocks = np.zeros(2), np.ones(2), 0
+        self.level = self.level_0 = DEVIATIONS[1:][[0, 2, 3]] ** 2
+        self.step = self.step_0 = self.level * (1 - np.exp(-2 * N * DT / TIMES[[1, 3, 4]]))
+        self.recent, self.lasting = np.zeros((2, 3)), np.zeros((2, 3))
+
+    def learn(self, counts, K, S, nu, moved):
+        full = 0.05 * counts
+        pace = full * max(1 / (1 + self.blocks / 100), 0.1)
+        precision, change, expected = np.diag(np.linalg.inv(S)), K @ nu, np.diag(K @ S @ K.T)
+        added = counts * np.array([change[MARKOV], expected[MARKOV]])
+        kept = np.sqrt(1 - self.step / self.level)
+        self.recent = np.array([[0.75], [0.75**2]]) * self.recent + added
+        self.lasting = np.array([kept, kept**2]) * self.lasting + added
+        if counts:
+            share = self.averaging * self.white / N * precision
+            of_means = chi_square(np.linalg.solve(S, nu), precision)
+            self.averaging = self.averaging * (1 + 2 * pace * share * (of_means - 1))
+            of_states = chi_square(change[:2], expected[:2])
+            self.steady = np.maximum(self.steady + pace / 2 * (of_states - 3) * expected[:2], 0)
+            share = moved / (moved + expected[:2])
+            self.transient = np.maximum(self.transient * (1 + full * share * (of_states - 2)), 1)
+            step = self.step * (1 + pace * (chi_square(*self.recent) - 1))
+            level = self.level * (1 + 0.2 * pace * (chi_square(*self.lasting) - 1.5))
+            most = np.append(25, 100 * self.white / WHITE**2)
+            ratio = np.clip(step / self.step_0, [1, 1e-4, 0.1], most)
+            bounds = np.where(TOLD, np.maximum(ratio / 4, 1), ratio), np.minimum(most, 10 * ratio)
+            self.step = ratio * self.step_0
+            self.level = np.maximum(np.clip(level, *(bounds * self.level_0)), self.step)
+            self.blocks += 1
+        self.averaging = np.maximum(self.averaging, WHITE**2 / self.white)
+
+
+def run(u, y, sizes):
+    """The estimate after each block, and the last covariance. No reading may be a spike."""
+    z, last = np.append(y[0], np.zeros(5)), np.zeros(2)
+    P, noise = np.diag(np.append(0.3 * sizes, DEVIATIONS) ** 2), Noise()
+    watched, weighed, estimates = candidate(), candidate(0), []
+    size = spread = wait = wariness = 0.0
+    applied = closing = False
+    for block in range(len(u) // N):
+        first, errors, learning = z, [], block >= 8
+        for k in range(block * N, (block + 1) * N):
+            errors.append(y[k] - C @ z)
+            z = F @ z + np.pad(PUSH @ B * u[k], (0, 5))
+        errors = errors[block == 0 :]  # the first reading has given the first states
+        rough = np.mean(np.diff([last, *errors], axis=0) ** 2, axis=0) / 2
+        noise.white += (np.minimum(rough, 4 * noise.white) - noise.white) / 50
+        noise.white, nu = np.maximum(noise.white, WHITE**2), np.mean(errors, axis=0)
+
+        a = np.ones(7)
+        a[MARKOV] = np.sqrt(1 - noise.step / noise.level)
+        Phi, Hk = np.linalg.matrix_power(F, N), H.copy()
+        Phi[:2, 2:] *= learning
+        Hk[:, 2:] *= learning
+        Phi = a[:, None] * Phi
+        moved = noise.transient * (max(0.15, 0.5 / N) * (z - first)[:2]) ** 2
+        S = Hk @ P @ Hk.T + np.diag(noise.averaging * noise.white / len(errors) + moved)
+        K, inverse = Phi @ P @ Hk.T @ np.linalg.inv(S), np.linalg.inv(S)
+
+        def tested(old, extra=0.0, Hk=Hk, inverse=inverse, nu=nu):
+            G = Hk @ old.mu
+            return old.d + G @ inverse @ (nu + G * extra), old.c + G @ inverse @ G
+
+        looking, new = learning and wait <= 0, candidate()
+        of_new, of_old = evidence(*tested(new)), evidence(*tested(watched))
+        rival = (
+            0 if applied else max(evidence(*tested(weighed)) - evidence(weighed.d, weighed.c), 0)
+        )
+        found = looking and max(of_new, of_old) - 11 - wariness > rival
+        restart = of_new > of_old - 0.005 * watched.age or not looking
+        wariness += looking * (0.5 * restart * max(watched.peak - 6, 0) - wariness / 2000)
+        watched.age += 1
+        watched = new if restart else watched
+        watched.peak = max(watched.peak, looking * max(of_new, of_old))
+
+        used, K = learning and not found, K * (not found)
+        for each, extra in (watched, 0.0), (weighed, size):
+            each.d, each.c = tested(each, extra) if used else (each.d, each.c)
+            each.mu = (Phi - K @ Hk) @ each.mu
+        P = Phi @ P @ Phi.T - K @ S @ K.T
+        if not learning:
+            P[:2], P[:, :2] = 0, 0
+            P[:2, :2] = np.diag(0.03 * sizes) ** 2
+        if found or closing:
+            P += applied * spread * np.outer(weighed.mu, weighed.mu)
+            weighed, size = SimpleNamespace(**vars(watched)) if found else candidate(0), 0.0
+        if found:
+            (d, c), pushed = tested(candidate()), np.pad(USUAL * Phi[:2, 2], (0, 5))
+            fit = d**2 / (1 + c)
+            P += (fit / (fit + 1)) ** 4 * (d / (1 + c)) ** 2 * np.outer(pushed, pushed)
+        Q = np.pad(moved + noise.steady + (1e-9 * sizes) ** 2, (0, 5))
+        Q[2], Q[MARKOV] = (0.1 * first[2]) ** 2 * N * DT / RESPONSE, noise.step
+        P += np.diag(Q)
+
+        chance = 1 / (1 + np.exp(11 + wariness - evidence(weighed.d, weighed.c)))
+        likeliest, was_applied = weighed.d / (1 + weighed.c), applied and not found
+        applied = chance > (0.99 if was_applied else 0.998)
+        spread = chance * (1 / (1 + weighed.c) + (1 - chance) * likeliest**2)
+        corrected = a * z + K @ nu + (applied * chance * likeliest - size) * weighed.mu
+        size, last, z = applied * chance * likeliest, errors[-1] - C @ (corrected - z), corrected
+        noise.learn(used and wait <= 0, K / a[:, None], S, nu, moved)
+        wait = 3 if found else max(wait - used, 0)
+        wait = (wait if was_applied else 30) if applied else min(wait, 3)
+        closing = min(chance, 1 - chance) < 0.001 and wait <= 0
+        estimates.append(z)
+    return np.array(estimates), P
