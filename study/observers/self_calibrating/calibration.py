@@ -42,7 +42,7 @@ def no_correction(model: CanonicalModel, sensor_count: int) -> Correction:
 
 
 def start(model: CanonicalModel, gains: Gains, measured: Vector, hidden: Vector) -> Learner:
-    """Each parameter is may_be_unclear by a share of its value; the coefficients inherit that."""
+    """Each parameter is uncertain by a share of its value; the coefficients inherit that."""
     import jax
     import jax.numpy as jnp
     from jax.flatten_util import ravel_pytree

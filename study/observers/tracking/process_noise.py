@@ -62,14 +62,12 @@ def of_augmented(design: Design, gains: Gains, before: Memory, travel: Travel) -
     walks only once it is there: otherwise every drift would be shared with it.
     """
     scale, faults = gains["prior_scale"], len(design.thresholds)
-    # A θ that no reading shows is still within its range.
-    unknowns = np.flatnonzero(design.of_kind("unknown"))
-    P, walks = before.covariance.augmented, design.each("walk") * scale
-    for i in unknowns:
-        term = design.terms[i]
-        walks = jnp.where(
-            np.arange(len(walks)) == i, term.walk * (P[i, i] < term.deviation**2), walks
-        )
+    walks = scale * design.each("walk")
+    for i in np.flatnonzero(design.of_kind("unknown")):
+        # A θ that no reading shows is still within its range.
+        term, is_it = design.terms[i], np.arange(len(walks)) == i
+        inside = before.covariance.augmented[i, i] < (scale * term.deviation) ** 2
+        walks = jnp.where(is_it, inside * term.walk, walks)
     own = (gains["fault_walk"] * before.augmented[:faults]) ** 2 / design.response_time
     rates = walks**2 + jnp.pad(own, (0, len(walks) - faults))
     learnt = jnp.pad(before.noise.step, (0, len(walks) - len(design.terms)))
