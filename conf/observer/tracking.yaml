@@ -5,7 +5,7 @@ gains:
   prior_scale: 1.0
   surprise: 11.0
   caution: 10.0
-  transient_error: 0.15
+  transient_error: ${oc.select:plant.gains.tracking.transient_error,0.15}
   shape_walk: 0.03
   fault_walk: 0.1
   adaptation: 0.05
