@@ -1,4 +1,4 @@
-# Keeps learning its unit, and tells faults apart. Its gains have no units and suit any plant.
+# Keeps learning its unit, and tells faults apart. Its gains have no units.
 name: tracking
 priors: {} # what is not set here comes from plant.priors, and then from the sweep
 gains:
