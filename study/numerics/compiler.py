@@ -21,20 +21,23 @@ from study.support import process
 
 # From 0.12 on, XLA joins a loop into one kernel by itself, and fuses nothing across a barrier.
 _RECENT_XLA = jax.__version_info__ >= (0, 12)
-_OPTIONS = {"xla_cpu_prefer_vector_width": 512}
+_WIDE = {"xla_cpu_prefer_vector_width": 512}
 
 _hinting = ContextVar("hinting", default=False)
 _through_call = jax.jit(lambda value: value * 1.0)
 
 
 @lru_cache(maxsize=32)
-def compiled(function: Callable, *static: Hashable) -> Callable:
+def compiled(function: Callable, *static: Hashable, wide: bool = False) -> Callable:
     """`function` with its first arguments fixed, jitted in float64, and giving NumPy results.
 
     Called with `run=False`, it gives the compiled kernel for such arguments instead.
+
+    `wide` asks for AVX-512, which suits scalars under `vmap`. Small matrices gain nothing by it,
+    and on some of them LLVM then never finishes, and takes all memory.
     """
     own_flags = os.environ.get("XLA_FLAGS", "")
-    options = {name: value for name, value in _OPTIONS.items() if name not in own_flags}
+    options = {name: value for name, value in _WIDE.items() if wide and name not in own_flags}
 
     def hinted(*arguments: Any) -> Any:
         token = _hinting.set(jax.default_backend() == "cpu" and "small_while" not in own_flags)

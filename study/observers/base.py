@@ -168,6 +168,8 @@ class Observer:
             their `Quantity` by name, or a function of the `Model` that gives either.
         signatures: `signatures(model)` gives the residuals that each fault moves, as
             `detector.signatures` would, which goes over them.
+        keeps_matrices: its state holds matrices, and not only scalars. That is a hint to the
+            compiler, and changes no number.
     """
 
     init: Callable[[Any, Gains, Reading, Vector], Any]
@@ -185,6 +187,7 @@ class Observer:
     doubts: bool = False
     residuals: Collection[str] | Callable[[Model], Collection[str]] = ()
     signatures: Callable[[Model], Mapping[str, Collection[str]]] = lambda model: {}
+    keeps_matrices: bool = False
 
     def residuals_of(self, model: Model) -> dict[str, Quantity]:
         given = self.residuals(model) if callable(self.residuals) else self.residuals

@@ -111,7 +111,8 @@ def _batch_kernel(
         _padded(_blocks(start, stop, recording.every), _LEAST_RECORDS)
         for start, stop, _ in _stretches(layout, values)
     )
-    kernel = compiled(_run_batch, layout, recording.signals, slots)
+    wide = not layout.observer.keeps_matrices
+    kernel = compiled(_run_batch, layout, recording.signals, slots, wide=wide)
     return partial(
         kernel, _sized(layout, values, batch), _typed(layout, batch), recording.every, lane
     )

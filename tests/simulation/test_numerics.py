@@ -46,8 +46,8 @@ def test_noise_equals_that_of_jax_bit_for_bit(root, sample, seed):
 
 
 def test_an_option_that_xla_lacks_does_no_harm(monkeypatch):
-    monkeypatch.setattr(compiler, "_OPTIONS", {"xla_no_such_option": 1})
-    assert compiler.compiled(lambda x: 2 * x)(1.5) == 3
+    monkeypatch.setattr(compiler, "_WIDE", {"xla_no_such_option": 1})
+    assert compiler.compiled(lambda x: 2 * x, wide=True)(1.5) == 3
 
 
 def test_an_operation_that_one_kernel_cannot_hold_still_runs():
@@ -64,5 +64,5 @@ def test_a_users_own_xla_flag_wins(monkeypatch):
     seen = []
     monkeypatch.setenv("XLA_FLAGS", "--xla_cpu_prefer_vector_width=128")
     monkeypatch.setattr(jax, "jit", lambda f, compiler_options=None: seen.append(compiler_options))
-    compiler.compiled(lambda: None)
+    compiler.compiled(lambda: None, wide=True)
     assert seen == [{}, None]

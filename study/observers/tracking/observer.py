@@ -125,4 +125,5 @@ TRACKING = Observer(
     advice=Advice(left_open=left_open),
     design=design,
     doubts=True,
+    keeps_matrices=True,
 )
