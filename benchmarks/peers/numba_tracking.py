@@ -86,7 +86,7 @@ def _add_product(out, left, right):
 
 
 @compiled
-def _linearise(design, at, u, basis, slopes, jacobian, old, new):
+def _linearise(design, at, u, slopes, jacobian, old, new):
     """`slopes` gets a row for each mean reading and each state at the block's end."""
     usual = _change_at(design, at, u)
     for i in range(FLUCTUATION):
@@ -124,23 +124,17 @@ def _linearise(design, at, u, basis, slopes, jacobian, old, new):
     for row in slopes:
         for i in range(FLUCTUATION - PARAMETER):
             row[FLUCTUATION + i] = row[PARAMETER + i]
-        for i, term in enumerate(SHAPED):
-            for j in range(SHAPES):
-                row[SHAPE + SHAPES * i + j] = row[term] * basis[j]
 
 
 @compiled
-def _believe(z, point, at):
+def _believe(z, basis, at):
     """`at` gets the leak, the current, and each parameter's whole error at this operating point."""
-    a, b = point
-    basis = (a, 2 * a * a - 1, 4 * a * a * a - 3 * a, b)
     at[LEAK], at[LOAD] = z[LEAK], z[LOAD]
     for i in range(FLUCTUATION - PARAMETER):
         at[PARAMETER + i] = z[PARAMETER + i] + z[FLUCTUATION + i]
     for i, term in enumerate(SHAPED):
         for j in range(SHAPES):
             at[term] += z[SHAPE + SHAPES * i + j] * basis[j]
-    return basis
 
 
 @njit(fastmath=True, inline="always")
@@ -178,7 +172,7 @@ def _run(c, design, filters, screens, bias1, bias4, noise, start, currents, load
     f, sensors = filters[0], (screens[0], screens[1])
     at, sums, jacobian = np.zeros(FLUCTUATION), np.zeros(5), np.zeros((FLUCTUATION, STATES))
     old, new = np.zeros((3, 4, 4)), np.zeros((3, 4, 4))
-    basis, model = (0.0, 0.0, 0.0, 0.0), design.coefficients
+    model = design.coefficients
 
     for k in range(w.STEPS):
         u, load, leak = currents[k], loads[k], w.LEAK if k >= w.ONSET else 0.0
@@ -187,7 +181,7 @@ def _run(c, design, filters, screens, bias1, bias4, noise, start, currents, load
         if k == 0:
             m1, m4 = y1, y4
             kalman.start(design, f, (m1, m2, m3, m4))
-            basis = _believe(f.z, kalman.position(design, m3, m4), at)
+            _believe(f.z, f.basis, at)
             for s, y in (sensors[0], y1), (sensors[1], y4):
                 s.arrived, s.taken, s.expected, s.interval = y, y, y, 1.0
 
@@ -218,10 +212,11 @@ def _run(c, design, filters, screens, bias1, bias4, noise, start, currents, load
 
         for i in range(STATES):
             at[i] = sums[i] / BLOCK
-        _linearise(design, at, sums[4] / BLOCK, basis, f.slopes, jacobian, old, new)
-        point = kalman.update(design, f, (m1, m2, m3, m4), sensors)
+        _linearise(design, at, sums[4] / BLOCK, f.slopes, jacobian, old, new)
+        kalman.update(design, f, (m1, m2, m3, m4), sensors)
         z, before1, before4 = f.z, m1 + offset1, m4 + offset4
-        m1, m2, m3, m4, basis = z[0], z[1], z[2], z[3], _believe(z, point, at)
+        m1, m2, m3, m4 = z[0], z[1], z[2], z[3]
+        _believe(z, f.basis, at)
         offset1, offset4 = z[BIAS] + z[NOISE], z[BIAS + 1] + z[NOISE + 1]
         model, deviation = _coefficients(design, at), kalman.stated_deviation(design, f)
         # A correction is no movement of the signal.

@@ -53,11 +53,12 @@ def record(scalars, **others):
 # The filter's error had the leak jumped, what that does to the outcome, and the same whitened.
 CANDIDATE = record("score information", error=SIZE, effect=OUTCOMES, shown=2)
 FILTER = record(
-    "blocks travel recent_travel",
+    "blocks travel recent_travel unchanged weight",
     z=SIZE,
     P=(SIZE, SIZE),
     anchor=2,
-    watch=record("age peak wariness"),
+    mean_slopes=(OUTCOMES, SHAPE),
+    basis=SHAPES,
     jump=record("size variance applied age wait closing"),
     new=CANDIDATE,
     watched=CANDIDATE,
@@ -73,12 +74,15 @@ FILTER = record(
         keep=SIZE,
         recent=(SIZE, 2),  # these two are fading sums of corrections, with their variances
         lasting=(SIZE, 2),
+        run=(2, 2),  # likewise of the whitened innovations
+        colour=2,
     ),
     # The rest is of one block.
     slopes=(OUTCOMES, SIZE),
     crossed=(OUTCOMES, SIZE),
     outcome=(OUTCOMES, OUTCOMES),
     gain=(2, SIZE),
+    trust=2,  # the weight of each whitened innovation in the test for a jump
     correction=SIZE,
     transient=STATES,
 )
@@ -103,11 +107,40 @@ def start(design, f, states):
         f.P[i, i] = (0.3 * design.sizes[i] if i < STATES else design.deviation[i]) ** 2
     noise.averaging[:], noise.transient[:], noise.keep[:] = 1.0, 1.0, 1.0
     noise.white[0], noise.white[1] = design.white
+    noise.colour[:], f.weight = 4.0, 1.0
     for i in MARKOV:
         noise.step[i], noise.level[i] = design.step[i], design.deviation[i] ** 2
         noise.keep[i] = math.sqrt(1 - noise.step[i] / noise.level[i])
     f.anchor[0], f.anchor[1] = position(design, states[2], states[3])
+    for i, value in enumerate(basis_at((f.anchor[0], f.anchor[1]))):
+        f.basis[i] = value
     f.new.error[LEAK] = f.watched.error[LEAK] = design.usual_size
+
+
+@compiled
+def basis_at(point):
+    a, b = point
+    return a, 2 * a * a - 1, 4 * a * a * a - 3 * a, b
+
+
+@compiled
+def _steady(design, f):
+    """Averages the terms' slopes, and adds those of the shapes."""
+    moved = 0.0
+    for j in range(2, OUTCOMES):
+        change = usual = 0.0
+        for i in range(STATES, SHAPE):
+            change += (design.deviation[i] * (f.slopes[j, i] - f.mean_slopes[j, i])) ** 2
+            usual += (design.deviation[i] * f.mean_slopes[j, i]) ** 2
+        moved = max(moved, min(change / (usual + 1e-300) / 0.05**2, 1.0))
+    f.weight = 1.0 if f.blocks <= 8 else max(moved**2, 0.9 * f.weight, 0.02)
+    for j in range(OUTCOMES):
+        for i in range(STATES, SHAPE):
+            f.mean_slopes[j, i] += f.weight * (f.slopes[j, i] - f.mean_slopes[j, i])
+            f.slopes[j, i] = f.mean_slopes[j, i]
+        for i, term in enumerate(SHAPED):
+            for k in range(SHAPES):
+                f.slopes[j, SHAPE + SHAPES * i + k] = f.slopes[j, term] * f.basis[k]
 
 
 @compiled
@@ -156,42 +189,46 @@ def _whitened(unmix, first, second):
 
 
 @compiled
-def _tested(candidate, miss, applied):
+def _tested(f, candidate, miss, applied):
     """Its score and information with this block, had the size `applied` not been taken off."""
-    a, b = candidate.shown[0], candidate.shown[1]
-    score = a * (miss[0] + a * applied) + b * (miss[1] + b * applied)
-    return candidate.score + score, candidate.information + a * a + b * b
+    score, information = candidate.score, candidate.information
+    for i in range(2):
+        shown = candidate.shown[i]
+        score += f.trust[i] * shown * (miss[i] + shown * applied)
+        information += f.trust[i] * shown * shown
+    return score, information
 
 
 @compiled
-def _evidence(score, information):
-    return (score**2 / (1 + information) - math.log1p(information)) / 2
+def _evidence(design, leak, tested):
+    score, information = tested
+    size, slope = score / (1 + information), 1.702 * math.sqrt(1 + information)
+    least, beyond = w.THRESHOLD / design.usual_size * (abs(leak) <= w.THRESHOLD), 0.0
+    for side in size, -size:
+        beyond += 1 / (1 + math.exp(min(slope * (least - side), 80.0)))
+    return (score * size - math.log1p(information)) / 2 + math.log(0.03 + 0.97 * beyond)
 
 
 @compiled
 def _look(design, f, miss, looking):
-    """Whether a jump is found. The watched candidate gives way to a new one that fits better."""
-    watch, last = f.watch, f.weighed
-    new, going = _evidence(*_tested(f.new, miss, 0.0)), _evidence(*_tested(f.watched, miss, 0.0))
-    best, rival = max(new, going), 0.0
+    """Whether a jump is found, and whether one is suspected."""
+    last, leak = f.weighed, f.z[LEAK]
+    new = _evidence(design, leak, _tested(f, f.new, miss, 0.0))
+    going = _evidence(design, leak, _tested(f, f.watched, miss, 0.0))
+    odds, held, rival = max(new, going) - design.surprise, -design.surprise, 0.0
     if not f.jump.applied:
-        gained = _evidence(*_tested(last, miss, 0.0)) - _evidence(last.score, last.information)
-        rival = max(gained, 0.0)
-    found = looking and best - design.surprise - watch.wariness > rival
-    if new > going - 0.005 * watch.age or not looking:
-        vain, watch.age, watch.peak, f.watched = max(watch.peak - 6, 0.0), 0.0, 0.0, f.new
-    else:
-        vain, watch.age = 0.0, watch.age + 1
-    if looking:
-        watch.peak = max(watch.peak, best)
-        watch.wariness += 0.5 * vain - watch.wariness / 2000
-    return found
+        now = _evidence(design, leak, _tested(f, last, miss, 0.0))
+        held = now - design.surprise
+        rival = max(held, now - _evidence(design, leak, (last.score, last.information)), 0.0)
+    if new > going or not looking:
+        f.watched = f.new
+    return looking and odds > rival, max(odds, held) > -5
 
 
 @compiled
 def _advance(f, candidate, miss, applied, used):
     if used:
-        candidate.score, candidate.information = _tested(candidate, miss, applied)
+        candidate.score, candidate.information = _tested(f, candidate, miss, applied)
     a, b, error = candidate.shown[0], candidate.shown[1], candidate.error
     for i in range(STATES):
         error[i] = candidate.effect[2 + i]
@@ -202,7 +239,8 @@ def _advance(f, candidate, miss, applied, used):
 @compiled
 def _judge(design, f, found, used):
     jump, score, information = f.jump, f.weighed.score, f.weighed.information
-    against = design.surprise + f.watch.wariness - _evidence(score, information)
+    closed = f.z[LEAK] - jump.size * design.usual_size
+    against = design.surprise - _evidence(design, closed, (score, information))
     chance, likeliest = 1 / (1 + math.exp(_clip(against, -700.0, 700.0))), score / (1 + information)
     was_applied = jump.applied > 0 and not found
     applied = 1 - chance < (0.01 if was_applied else 0.002)
@@ -211,6 +249,7 @@ def _judge(design, f, found, used):
     wait = 3.0 if found else max(jump.wait - used, 0.0)
     jump.wait = (wait if was_applied else 30.0) if applied else min(wait, 3.0)
     jump.age = 0.0 if found else jump.age + used
+    f.unchanged = 0.0 if applied else f.unchanged + used
     jump.closing = (min(chance, 1 - chance) < 0.001 and jump.wait <= 0) or jump.age > 1500
 
 
@@ -242,12 +281,14 @@ def _propagate(design, f, learning):
     for i in range(STATES, SIZE):
         drift = BLOCK_TIME * design.walk[i] ** 2 * (i != LOAD or load_is_held)
         P[i, i] += drift + noise.step[i] + (design.shape_walk * design.variation[i]) ** 2 * f.travel
-    P[LEAK, LEAK] += BLOCK_TIME * (design.fault_walk * f.z[LEAK]) ** 2 / design.response_time
+    if f.unchanged < 300:
+        P[LEAK, LEAK] += BLOCK_TIME * (design.fault_walk * f.z[LEAK]) ** 2 / design.response_time
 
 
 @compiled
 def _add_unsure_onset(f, miss):
-    score, information = _tested(f.new, miss, 0.0)
+    a, b = f.new.shown[0], f.new.shown[1]
+    score, information = a * miss[0] + b * miss[1], a * a + b * b
     fit = score**2 / (1 + information)
     variance = (fit / (fit + 1)) ** 4 * (score / (1 + information)) ** 2
     for i in range(STATES):
@@ -271,6 +312,11 @@ def _learn(design, f, sensors, unmix, miss, counts):
     noise, (a, b, d) = f.noise, unmix
     full_pace = counts * design.adaptation
     pace = full_pace * max(1 / (1 + noise.blocks / 100), 0.1)
+    for i in range(2):
+        if counts and sensors[i].count:
+            _faded(noise.run, i, 0.96, miss[i], 1.0)
+            seen = min(noise.run[i, 0] ** 2 / noise.run[i, 1], 4 * noise.colour[i])
+            noise.colour[i] += (seen - noise.colour[i]) / _clip(noise.blocks, 40.0, 1000.0)
     noise.blocks += counts
     weighted, precision = (a * miss[0] + b * miss[1], d * miss[1]), (a * a + b * b, d * d)
     for i in range(2):
@@ -294,6 +340,7 @@ def _learn(design, f, sensors, unmix, miss, counts):
         level, first = noise.level[i] * (1 + 0.2 * pace * (lasting - 1.5)), design.deviation[i] ** 2
         noise.step[i] = factor * design.step[i]
         noise.level[i] = _clip(level, factor * first, min(most, 10 * factor) * first)
+        noise.level[i] = max(noise.level[i], noise.step[i] / max(design.step[i] / first, 0.5))
         noise.keep[i] = math.sqrt(1 - noise.step[i] / noise.level[i])
 
 
@@ -323,8 +370,9 @@ def _scatter(design, f, i, sensor):
 
 @compiled
 def update(design, f, ended, sensors):
-    """Takes `f.slopes` and the predicted states. Gives the next block's operating point."""
+    """Takes `f.slopes` and the predicted states."""
     jump, one, two, learning = f.jump, sensors[0], sensors[1], f.blocks >= 8
+    _steady(design, f)
     if not learning:
         f.slopes[:, STATES:] = 0.0
     _travel(f, position(design, ended[2], ended[3]))
@@ -345,7 +393,9 @@ def update(design, f, ended, sensors):
 
     # The block in which a jump shows is left out.
     looking = learning and jump.wait <= 0
-    found = _look(design, f, miss, looking)
+    for i in range(2):
+        f.trust[i] = 1 / _clip(f.noise.colour[i] / 2, 1.0, 3.0)
+    found, suspected = _look(design, f, miss, looking)
     used = learning and not found
     for i in range(SIZE):
         if i < STATES and not found:
@@ -353,10 +403,14 @@ def update(design, f, ended, sensors):
         else:
             first, second = used * f.crossed[0, i], used * f.crossed[1, i]
         f.gain[0, i], f.gain[1, i] = _whitened(unmix, first, second)
+    settled, variance = f.unchanged >= 300, f.P[LEAK, LEAK]
+    _propagate(design, f, learning)
+    if settled:
+        f.gain[0, LEAK], f.gain[1, LEAK], f.P[LEAK, LEAK] = 0.0, 0.0, variance
+    for i in range(SIZE):
         f.correction[i] = f.gain[0, i] * miss[0] + f.gain[1, i] * miss[1]
     _advance(f, f.watched, miss, 0.0, used)
     _advance(f, f.weighed, miss, jump.size, used)
-    _propagate(design, f, learning)
 
     if found or jump.closing:
         if jump.applied:
@@ -370,11 +424,13 @@ def update(design, f, ended, sensors):
     for i in range(SIZE):
         corrected = ((ended[i] if i < STATES else f.z[i]) + f.correction[i]) * f.noise.keep[i]
         f.z[i] = corrected + (jump.size - open_size) * f.weighed.error[i]
-    _learn(design, f, sensors, unmix, miss, looking and used and one.count + two.count > 0)
+    is_noise = looking and used and not suspected and one.count + two.count > 0
+    _learn(design, f, sensors, unmix, miss, is_noise)
     point = position(design, f.z[2] + speed_change / 2, f.z[3] + manifold_change / 2)
+    for i, value in enumerate(basis_at(point)):
+        f.basis[i] += f.weight * (value - f.basis[i])
     _drop_ended(f)
     f.blocks += 1
-    return point
 
 
 @compiled
@@ -386,4 +442,4 @@ def stated_deviation(design, f):
         misfit = max(misfit, f.z[i] ** 2 / edge)
     variance = max(f.P[LEAK, LEAK] + f.jump.variance * f.weighed.error[LEAK] ** 2, 0.0)
     of_size = (design.size_error * f.z[LEAK]) ** 2 + (1e-3 * w.THRESHOLD) ** 2
-    return math.sqrt((variance + of_size) * misfit)
+    return math.sqrt(variance * misfit + of_size)

@@ -4,8 +4,8 @@ priors: {} # what is not set here comes from plant.priors, and then from the swe
 gains:
   prior_scale: 1.0
   surprise: 11.0
-  caution: 10.0
-  transient_error: ${oc.select:plant.gains.tracking.transient_error,0.15}
+  caution: 5.0
+  transient_error: ${oc.select:plant.gains.tracking.transient_error,0.25}
   shape_walk: 0.03
   fault_walk: 0.1
   adaptation: 0.05

@@ -23,7 +23,6 @@ plant:
   gains:
     paper: {initial_gain: 2.0e+4, adaptation_rate: 0.0, filter_time: 2.0}
     implicit: {dead_band: 2000.0, filter_time: 2.0}
-    tracking: {transient_error: 0.4} # the volumes and lags are fitted only roughly
   priors: # spelt out, so that observer=tracking stays the same under any sweep
     tolerances:
       throttle_discharge: 0.05

@@ -51,7 +51,7 @@ def played(u, y, *overrides):
 
 
 def test_the_update_is_the_one_that_is_written_down():
-    u, y, random = simulated(0, 30, 20.01)
+    u, y, random = simulated(0, 45, 20.01)  # long enough for the fault to settle
     y[:, 0] += coloured(random, len(u), 0.03, 0.2)
     found = played(u, y)
     sizes = np.array(check_run(study.configure(*TANKS)).layout.view.arrangement.sizes)
@@ -67,9 +67,7 @@ def test_the_update_is_the_one_that_is_written_down():
 
 def flawed(flaw, y, random):
     steps = np.arange(len(y))
-    if flaw == "coloured":
-        y += np.column_stack([coloured(random, len(y), 0.08, 0.5) for _ in "12"])
-    elif flaw == "spikes":
+    if flaw == "spikes":
         y += (random.random(y.shape) < 0.002) * random.choice([-2, 2], y.shape)
     elif flaw == "held":
         y = y[steps // 50 * 50]
@@ -91,20 +89,45 @@ def test_what_it_was_not_told_raises_no_alarm_and_hides_no_fault(flaw):
         assert (error < 2 * said["hole_deviation"][17000:]).mean() > 0.9
 
 
-def test_it_learns_a_coloured_noise_that_is_eight_times_the_white():
+def test_it_learns_a_coloured_noise_that_is_many_times_the_white():
     """That spares it most false alarms, though not all; see docs/tracking.md."""
 
-    def estimate(seed, *gains):
-        u, y, random = simulated(seed, 200, 150)
-        return played(u, flawed("coloured", y, random), *gains).signals["hole_estimate"]
+    def estimates(size, *gains):
+        for seed in range(6):
+            u, y, random = simulated(seed, 200, 150)
+            y += np.column_stack([coloured(random, len(y), size, 0.5) for _ in "12"])
+            yield played(u, y, *gains).signals["hole_estimate"]
 
-    learning, fixed = (
-        np.array([estimate(seed, *gains) for seed in range(6)])
-        for gains in ((), ("observer.gains.adaptation=0",))
+    learning, loud, fixed = (
+        np.array([*estimates(*given)])
+        for given in ((0.08,), (0.2,), (0.2, "observer.gains.adaptation=0"))
     )
-    alarms = [(abs(x[:, 1500:15000]) > plain.THRESHOLD).any(1).sum() for x in (learning, fixed)]
-    assert alarms[0] <= 1 < 5 <= alarms[1]
+    alarms = [
+        (abs(x[:, 1500:15000]) > plain.THRESHOLD).any(1).sum() for x in (learning, loud, fixed)
+    ]
+    assert max(alarms[:2]) <= 1 < 5 <= alarms[2]
     np.testing.assert_allclose(learning[:, -1], 0.3, atol=0.1)
+
+
+def test_a_quick_disturbance_that_was_overestimated_is_learnt_to_be_small_again():
+    u, y, random = simulated(0, 200, 200)
+    u[:1000] += random.normal(0, 3, 1000)  # a command that the plant never got
+    quick = "observer.priors.disturbances.pump.correlation_time=0.04"
+    design = check_run(study.configure(*TANKS, quick)).layout.view.arrangement
+    pump, told = [term.name for term in design.terms].index("u1"), 0.02**2 * (1 - np.exp(-2))
+    early, late = (played(u[:end], y[:end], quick).state.filter.noise.step for end in (1000, None))
+    assert early[pump] > 10 * told
+    assert late[pump] < 5 * told
+
+
+def test_a_fault_is_followed_while_it_grows_and_settles_once_it_has_stopped():
+    u, healthy, _ = simulated(0, 100, 100)
+    onsets = np.arange(20, 50, 2)  # for longer than it takes to settle
+    growth = sum(simulated(0, 100, onset)[1] - healthy for onset in onsets) / 3
+    estimate = played(u, healthy + growth).signals["hole_estimate"]
+    true = 0.1 * (plain.DT * np.arange(len(u))[:, None] >= onsets).sum(1)
+    assert abs(estimate - true).max() < 0.3
+    assert (np.ptp(estimate[-2000:]), estimate[-1]) == (0, pytest.approx(1.5, abs=0.05))
 
 
 def test_a_bias_far_beyond_its_prior_widens_the_deviations():

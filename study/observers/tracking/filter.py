@@ -5,19 +5,18 @@ L Lᵀ is their covariance. The gain of any entry is then its whitened covarianc
 update takes the square of that off its variance.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from study.maths import Scalar, Vector
 from study.numerics.vectors import once
-from study.observers.tracking import glr, noise_model, process_noise
+from study.observers.tracking import colour, glr, noise_model, process_noise
 from study.observers.tracking.algebra import diagonal, outer_sum, product, total
 from study.observers.tracking.design import Design
 from study.observers.tracking.forecast import Forecast, forecast, whiten
-from study.observers.tracking.glr import Candidates
-from study.observers.tracking.linear import basis_at, linearise, position
+from study.observers.tracking.glr import Revision
+from study.observers.tracking.linear import basis_at, linearise, position, steadied
 from study.observers.tracking.memory import Belief, BlockSums, Covariance, Memory, belief_of
 from study.observers.tracking.screening import ChannelSums
 from study.plants.model import Model
@@ -35,24 +34,25 @@ def update(
     """`intervals` are the usual numbers of samples between each channel's readings."""
     design: Design = model.arrangement
     sensors, count, search = len(design.compared), len(design.sizes), before.search
-    dynamic_mean, given_mean = (tuple(x / design.block for x in sums) for sums in block[:2])
-    linear = linearise(model, dynamic_mean, belief.terms, given_mean, before.basis)
     suspended, ended = block.outside > 0, once(jnp.array(belief.dynamic))
     learning = ~suspended & (before.blocks >= _FIRST_BLOCKS)
-
+    dynamic_mean, given_mean = (tuple(x / design.block for x in sums) for sums in block[:2])
+    linear = linearise(model, dynamic_mean, belief.terms, given_mean)
+    anew = suspended | (before.blocks <= _FIRST_BLOCKS)
+    linear, slopes = steadied(design, linear, before.slopes, before.basis, anew)
     # A term that is not learnt must not steer the hidden states, or they run away.
     linear = linear._replace(by_augmented=once(learning * linear.by_augmented))
 
     # The innovations, and how large they should be.
     sums = ChannelSums(*(once(jnp.array(each)) for each in zip(*block.channels, strict=True)))
-    noise = noise_model.with_roughness(design, gains, before.noise, sums.roughness, sums.count)
+    told = noise_model.start(design, gains)
+    noise = noise_model.with_roughness(told, before.noise, sums.roughness, sums.count)
     travel = process_noise.travelled(before.travel, position(design, ended))
     passing = jnp.append(
         process_noise.of_driving(design, noise, sums, jnp.array(intervals)),
         process_noise.of_shaped(design, gains, travel),
     )
-    usual_sizes = glr.usual_sizes(design, gains)
-    outcome = forecast(design, linear, before, usual_sizes, once(passing))
+    outcome = forecast(design, linear, before, glr.usual_sizes(design, gains), once(passing))
     averaged, timing = process_noise.of_compared(noise, sums)
     transient = process_noise.of_movement(design, gains, before, ended)
     unsure = transient + suspended * _loose(design)
@@ -61,78 +61,65 @@ def update(
     unmix, white = whiten(outcome, scatter, means)
 
     # The block in which a jump shows is left out: the jump may have come at any moment of it.
-    faults = before.augmented[: len(usual_sizes)]
-    against, _ = glr.prior(design, gains, search.watch, faults)
-    watch, restart, found = glr.look(against, search, white.innovation, white.by_jumps, learning)
-    used, keep = jnp.where(learning & ~found, 1.0, 0.0), noise_model.kept(design, noise)
-    dynamic_gain = once(jnp.where(found, 0.0, white.dynamic_gain))
-    augmented_gain = product(used * unmix, outcome.crossed[:sensors])
+    faults, temper = before.augmented[: len(design.thresholds)], colour.tempering(before.colour)
+    sighting = glr.look(
+        design, gains, search, faults, white.innovation, white.by_jumps, temper, learning
+    )
+    used, keep = jnp.where(learning & ~sighting.found, 1.0, 0.0), noise_model.kept(design, noise)
+    dynamic_gain = once(jnp.where(sighting.found, 0.0, white.dynamic_gain))
+    best_gain = product(used * unmix, outcome.crossed[:sensors])
+    # Schmidt's filter: a settled fault is not corrected, and so gets no more certain.
+    settled = jnp.pad(1.0 * search.settled, (0, len(keep) - len(design.thresholds)))
+    augmented_gain = once(best_gain * (1 - settled)[None])
 
-    def advanced(old: Candidates, shown: Array, shifted: Array, innovation: Array) -> Candidates:
-        return Candidates(
-            once(shifted[:, sensors:] - outer_sum(shown, dynamic_gain)),
-            once((old.augmented - outer_sum(shown, augmented_gain)) * keep[None]),
-            once(old.score + used * total(shown * innovation)),
-            once(old.information + used * outer_sum(shown, shown)),
+    def carry(augmented: Array, shown: Array, shifted: Array) -> tuple[Array, Array]:
+        return (
+            shifted[:, sensors:] - outer_sum(shown, dynamic_gain),
+            (augmented - outer_sum(shown, augmented_gain)) * keep[None],
         )
 
-    watched = advanced(
-        glr.restarted(watch.candidates, glr.fresh(design, gains), restart),
-        once(jnp.where(restart[None], white.by_jumps.new, white.by_jumps.watched)),
-        jnp.where(restart[:, None], outcome.by_jumps.new, outcome.by_jumps.watched),
-        white.innovation,
-    )
-    applied = outer_sum(white.by_jumps.weighed.T, search.estimate.size[:, None])
-    effects = white.by_jumps.weighed, outcome.by_jumps.weighed
-    last = advanced(search.candidates, *effects, white.innovation + applied)
-    final = found | search.closing
-    weighed = jax.tree.map(
-        lambda new, old: once(jnp.where(found, new, jnp.where(final, 0.0, old))), watched, last
-    )
-    open_size = jnp.where(final, 0.0, search.estimate.size)
-    judged = glr.judge(
-        design,
-        search._replace(watch=watch._replace(candidates=watched), candidates=weighed),
-        *glr.prior(design, gains, watch, faults - open_size * usual_sizes),
-        found,
-        used,
-    )
-
+    revision = glr.revise(design, gains, search, faults, sighting, outcome.by_jumps, carry, used)
     gain = jnp.concatenate([dynamic_gain, augmented_gain], axis=1)
     correction = once(total(gain * white.innovation))
-    further = (judged.estimate.size - open_size)[:, None]
-    dynamic = once(ended + correction[:count] + total(further * weighed.dynamic))
+    jumps, further = revision.search.candidates, revision.further[:, None]
+    dynamic = once(ended + correction[:count] + total(further * jumps.dynamic))
     augmented = (before.augmented + correction[count:]) * keep
-    augmented = once(augmented + total(further * weighed.augmented))
+    augmented = once(augmented + total(further * jumps.augmented))
 
     moved = outcome.by_jumps.new[:, sensors:]
-    onset = once(jnp.where(found, glr.unsure_onset(white.by_jumps.new, white.innovation), 0.0))
+    onset = once(sighting.found * glr.unsure_onset(white.by_jumps.new, white.innovation))
+    walks = process_noise.of_augmented(design, gains, before, travel)
     covariance = _widened(
-        _narrowed(design, before, outcome, dynamic_gain, augmented_gain, keep, learning),
-        last,
-        final * glr.left_open(search),
+        _narrowed(design, before, outcome, dynamic_gain, best_gain, keep, learning),
+        revision,
         outer_sum(onset[:, None] * moved, moved)
         + diagonal(transient + process_noise.of_dynamic(design, noise)),
-        once(process_noise.of_augmented(design, gains, before, travel)),
+        once(walks + settled * total(best_gain**2)),
     )
 
-    entries, precision = count + len(design.terms), total(unmix**2)
+    arrived, precision = sums.count[:sensors] > 0, total(unmix**2)
+    entries = count + len(design.terms)
     shown = noise_model.NoiseEvidence(
         correction=correction[:entries],
         expected=once(total(gain[:, :entries] ** 2)),
         transient=transient,
         of_means=total(unmix * white.innovation) ** 2 / precision,
-        white_share=(sums.count[:sensors] > 0) * averaged * precision,
+        white_share=arrived * averaged * precision,
     )
-    counts = used * (search.wait <= 0) * (total(sums.count[:sensors]) > 0)
+    is_noise = used * ((search.wait <= 0) & ~sighting.suspected & (total(1.0 * arrived) > 0))
+    basis = basis_at(design, position(design, dynamic + (ended - before.dynamic) / 2))
     after = Memory(
         dynamic=dynamic,
         augmented=augmented,
         covariance=covariance,
-        search=judged,
-        basis=basis_at(design, position(design, dynamic + (ended - before.dynamic) / 2)),
+        search=revision.search,
+        slopes=slopes,
+        basis=before.basis + slopes.weight * (basis - before.basis),
         travel=travel,
-        noise=noise_model.learn(design, gains, noise, shown, counts),
+        noise=noise_model.learn(design, gains, told, noise, shown, is_noise),
+        colour=colour.learn(
+            before.colour, white.innovation[:, 0], is_noise * arrived, noise.blocks
+        ),
         blocks=before.blocks + 1,
     )
     after = _without_ended(design, after)
@@ -194,13 +181,10 @@ def _narrowed(
 
 
 def _widened(
-    covariance: Covariance,
-    candidates: Candidates,
-    of_jumps: Array,
-    dynamic: Array,
-    augmented: Array,
+    covariance: Covariance, revision: Revision, dynamic: Array, augmented: Array
 ) -> Covariance:
     """By the uncertainty that a final estimate leaves, and by the process noise."""
+    candidates, of_jumps = revision.closed, revision.left_open
     spread = product(of_jumps, candidates.augmented)
     own = outer_sum(candidates.dynamic, product(of_jumps, candidates.dynamic))
     return Covariance(

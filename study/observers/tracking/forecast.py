@@ -35,7 +35,7 @@ def forecast(
 ) -> Forecast:
     """`passing` is the variance, in this block alone, of each driving sensor and shaped term."""
     (by_dynamic, by_augmented, _), P = linear, memory.covariance
-    watched, weighed = memory.search.watch.candidates, memory.search.candidates
+    watched, weighed = memory.search.watched, memory.search.candidates
     crossed = once(
         outer_sum(by_dynamic, P.crossed) + carried(design, by_augmented, memory.basis, P.augmented)
     )

@@ -2,13 +2,13 @@
 
 The filter assumes that no fault jumps. For each fault, a *candidate* says how the filter's error
 would look by now, had that fault jumped by one usual size at the likeliest moment (Willsky and
-Jones, 1976). The innovations then weigh every hypothesis in closed form: no jump, one fault, or
-two. Sizes here are in usual sizes, so each has the prior N(0, 1).
+Jones, 1976). One set of candidates *watches* for the next jump, and one *weighs* the last.
 """
 
-from itertools import combinations
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -17,14 +17,15 @@ from study.maths import Scalar
 from study.numerics.vectors import once
 from study.observers.tracking.algebra import largest, outer_sum, product, total
 from study.observers.tracking.design import Design
+from study.observers.tracking.hypotheses import JumpEstimate, JumpPrior, evidence, weigh
 from study.support.gains import Gains
 
 _FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3.0, 30.0  # after a jump is found, and after it is applied
 _MOST_BLOCKS = 1500.0  # for which one is weighed
+_SETTLED_BLOCKS = 300.0  # after that
 _APPLIED, _KEPT, _DECIDED = 0.002, 0.01, 0.001  # probabilities of being wrong
-_FADING = 0.005  # of a candidate's evidence in a block, when it competes with a newer onset
-_USUAL_PEAK, _WARINESS, _WARY_BLOCKS = 6.0, 0.5, 2000.0
-_AS_NORMAL = 1.702  # the logistic curve of this slope is within 0.01 of the normal distribution
+_SUSPECTED = 5.0  # log odds against a jump, below which its innovations are not learnt as noise
+_SECOND_FAULT = 1.0  # the further share of the threshold that it needs
 
 
 class Candidates(NamedTuple):
@@ -34,33 +35,36 @@ class Candidates(NamedTuple):
     information: Array  # C = Σ Gᵀ S⁻¹ G
 
 
-class JumpEstimate(NamedTuple):
-    """The jumps' mean and covariance over all hypotheses, each by its probability."""
-
-    size: Array
-    covariance: Array
-    absent: Array  # the probability that a fault is no part of it
-
-
-class JumpWatch(NamedTuple):
-    """For the next jump."""
-
-    candidates: Candidates
-    ages: Array  # in blocks
-    peaks: Array  # the most evidence that each has had
-    wariness: Array  # what is added to each fault's threshold, for peaks that came to nothing
-
-
 class Search(NamedTuple):
-    """All but the first are of the last jump that was found."""
+    """All but the first two are of the last jump that was found. Times are in blocks."""
 
-    watch: JumpWatch
+    watched: Candidates
+    unchanged: Array  # for how long no jump of each fault has been applied
     candidates: Candidates
     estimate: JumpEstimate  # its size is 0 unless it is applied
     applied: Scalar
-    age: Scalar  # these two in blocks
+    age: Scalar
     wait: Scalar  # until the next jump is looked for
-    closing: Scalar  # nothing more is to be learnt by weighing it
+
+    @property
+    def closing(self) -> Scalar:
+        """Nothing more is to be learnt by weighing it."""
+        absent = self.estimate.absent
+        decided = largest(jnp.minimum(absent, 1 - absent)) < _DECIDED
+        return (decided & (self.wait <= 0)) | (self.age > _MOST_BLOCKS)
+
+    @property
+    def jumped(self) -> Array:
+        """Which faults are a part of what is applied."""
+        return self.applied & (self.estimate.absent < 1 - _DECIDED)
+
+    @property
+    def settled(self) -> Array:
+        """Which faults stay as they are, until they jump again.
+
+        Over a long time, the model's errors would move them further than the noise ever did.
+        """
+        return self.unchanged >= _SETTLED_BLOCKS
 
 
 class Effects(NamedTuple):
@@ -69,6 +73,26 @@ class Effects(NamedTuple):
     new: Array  # if it came at the block's start
     watched: Array
     weighed: Array
+
+
+class Sighting(NamedTuple):
+    """What one block shows of the next jump."""
+
+    innovation: Array  # these two are whitened,
+    shown: Effects
+    temper: Array  # and count by this factor, with a row for each sensor
+    restart: Array  # which candidates give way to a new one that fits better
+    found: Scalar
+    suspected: Scalar
+
+
+class Revision(NamedTuple):
+    """What the test gives the filter after a block."""
+
+    search: Search
+    further: Array  # the sizes to apply, beyond those that were
+    closed: Candidates  # these two are the uncertainty that P takes over
+    left_open: Array
 
 
 def usual_sizes(design: Design, gains: Gains) -> Array:
@@ -86,51 +110,102 @@ def start(design: Design, gains: Gains) -> Search:
     watched, zero = fresh(design, gains), jnp.zeros(())
     nothing, row = Candidates(*map(jnp.zeros_like, watched)), jnp.zeros_like(watched.score)
     estimate = JumpEstimate(row, nothing.information, row + 1)
-    return Search(
-        JumpWatch(watched, row, row, row), nothing, estimate, zero > 0, zero, zero, zero > 0
-    )
+    return Search(watched, row, nothing, estimate, zero > 0, zero, zero)
 
 
-def prior(design: Design, gains: Gains, watch: JumpWatch, faults: Array) -> tuple[Array, Array]:
-    """The log odds against each fault's jump, and its sign.
-
-    A second fault needs twice the proof, and one that is there may also end.
-    """
-    absent = 1.0 * (abs(faults) <= np.array(design.thresholds))
+def _prior(design: Design, gains: Gains, faults: Array) -> JumpPrior:
+    """A second fault needs more proof, and one that is there may change in any way."""
+    thresholds = np.array(design.thresholds)
+    absent = 1.0 * (abs(faults) <= thresholds)
     second = absent * (total(absent) < len(absent))
-    against = gains["surprise"] * (1 + second) + watch.wariness
-    return against, absent * np.array(design.fault_signs)
+    return JumpPrior(
+        against=gains["surprise"] * (1 + _SECOND_FAULT * second),
+        sign=absent * np.array(design.fault_signs),
+        least=absent * thresholds / usual_sizes(design, gains),
+    )
 
 
 def look(
-    against: Array, search: Search, innovation: Array, shown: Effects, learning: Scalar
-) -> tuple[JumpWatch, Array, Scalar]:
-    """With which candidates give way to a new one that fits better, and whether a jump is found."""
+    design: Design,
+    gains: Gains,
+    search: Search,
+    faults: Array,
+    innovation: Array,
+    shown: Effects,
+    temper: Array,
+    learning: Scalar,
+) -> Sighting:
+    last, looking = search.candidates, learning & (search.wait <= 0)
+    prior, temper = _prior(design, gains, faults), temper[:, None]
 
-    def evidence(old: Candidates, rows: Array) -> Array:
-        known = total(old.information * np.eye(len(old.score)))
-        return _evidence(old.score + total(rows * innovation), known + total(rows**2))
+    def scored(rows: Array) -> tuple[Array, Array]:
+        return total(temper**2 * rows * innovation), total((temper * rows) ** 2)
 
-    watch, looking = search.watch, learning & (search.wait <= 0)
-    new = _evidence(total(shown.new * innovation), total(shown.new**2))
-    going_on = evidence(watch.candidates, shown.watched)
-    restart = once(1.0 * ((new > going_on - _FADING * watch.ages) | ~looking)) > 0
-    best, vain = jnp.maximum(new, going_on), restart * jnp.maximum(watch.peaks - _USUAL_PEAK, 0.0)
-    watch = watch._replace(
-        ages=jnp.where(restart, 0.0, watch.ages + 1),
-        peaks=jnp.maximum(jnp.where(restart, 0.0, watch.peaks), best * looking),
-        wariness=watch.wariness + looking * (_WARINESS * vain - watch.wariness / _WARY_BLOCKS),
+    def tested(old: Candidates, rows: Array) -> tuple[Array, Array]:
+        score, information = scored(rows)
+        return old.score + score, total(old.information * np.eye(len(score))) + information
+
+    tests = (
+        scored(shown.new),
+        tested(search.watched, shown.watched),
+        tested(last, shown.weighed),
+        tested(last, 0 * shown.weighed),
     )
-    # The last jump may be waiting for a slow sensor to confirm it.
-    last = search.candidates
-    gained = evidence(last, shown.weighed) - evidence(last, 0 * shown.weighed)
-    rival = jnp.where(search.applied, 0.0, jnp.maximum(largest(gained), 0.0))
-    return watch, restart, looking & (largest(best - against) > rival)
+    scores, informations = (once(jnp.stack(each)) for each in zip(*tests, strict=True))
+    rows = JumpPrior(*(each[None] for each in prior))
+    new, going_on, weighed, weighed_before = once(evidence(rows, scores, informations))
+    restart, best = once(1.0 * ((new > going_on) | ~looking)) > 0, jnp.maximum(new, going_on)
+    # Until it is applied, the last jump is a rival: it may only be waiting for more readings.
+    odds, held = largest(best - prior.against), largest(weighed - prior.against)
+    rival = jnp.where(search.applied, 0.0, largest([0.0, held, *(weighed - weighed_before)]))
+    suspected = (odds > -_SUSPECTED) | (~search.applied & (held > -_SUSPECTED))
+    return Sighting(innovation, shown, temper, restart, looking & (odds > rival), suspected)
 
 
-def _evidence(score: Array, information: Array) -> Array:
-    """The log of the Bayes factor of each single fault against none."""
-    return (score**2 / (1 + information) - jnp.log1p(information)) / 2
+def revise(
+    design: Design,
+    gains: Gains,
+    search: Search,
+    faults: Array,
+    sighting: Sighting,
+    shifted: Effects,
+    carry: Callable[[Array, Array, Array], tuple[Array, Array]],
+    used: Scalar,
+) -> Revision:
+    """`shifted` is what the jumps do to the outcome, and `carry` gives μ ← Φ μ − K G."""
+    innovation, shown, temper, restart, found, _ = sighting
+
+    def advanced(old: Candidates, shown: Array, shifted: Array, innovation: Array) -> Candidates:
+        dynamic, augmented = carry(old.augmented, shown, shifted)
+        return Candidates(
+            once(dynamic),
+            once(augmented),
+            once(old.score + used * total(temper**2 * shown * innovation)),
+            once(old.information + used * outer_sum(temper * shown, temper * shown)),
+        )
+
+    watched = advanced(
+        restarted(search.watched, fresh(design, gains), restart),
+        once(jnp.where(restart[None], shown.new, shown.watched)),
+        jnp.where(restart[:, None], shifted.new, shifted.watched),
+        innovation,
+    )
+    taken_off = outer_sum(shown.weighed.T, search.estimate.size[:, None])
+    last = advanced(search.candidates, shown.weighed, shifted.weighed, innovation + taken_off)
+    final = found | search.closing
+    weighed = jax.tree.map(
+        lambda new, old: once(jnp.where(found, new, jnp.where(final, 0.0, old))), watched, last
+    )
+    open_size = jnp.where(final, 0.0, search.estimate.size)
+    judged = judge(
+        search._replace(watched=watched, candidates=weighed),
+        _prior(design, gains, faults - open_size * usual_sizes(design, gains)),
+        found,
+        used,
+    )
+    there = 1.0 * (final & search.jumped)
+    left_open = search.estimate.covariance * there[None] * there[:, None]
+    return Revision(judged, judged.estimate.size - open_size, last, left_open)
 
 
 def unsure_onset(shown: Array, innovation: Array) -> Array:
@@ -149,35 +224,24 @@ def restarted(candidates: Candidates, fresh: Candidates, which: Array) -> Candid
     )
 
 
-def judge(
-    design: Design, search: Search, against: Array, signs: Array, found: Scalar, used: Scalar
-) -> Search:
+def judge(search: Search, prior: JumpPrior, found: Scalar, used: Scalar) -> Search:
     """Weighs the last jump anew. It was `found` in this block, or else the block was `used`."""
     was_applied, (_, _, score, information) = search.applied & ~found, search.candidates
-    estimate, none = weigh(score, information, against, signs if any(design.fault_signs) else ())
+    estimate, none = weigh(score, information, prior)
     # An alarm that names no fault is of less use, and so needs more proof.
-    doubt = jnp.where(was_applied, _KEPT, _APPLIED)
-    applied = (largest(-estimate.absent) > -doubt) | (none < doubt**2)
+    risk = jnp.where(was_applied, _KEPT, _APPLIED)
+    applied = (largest(-estimate.absent) > -risk) | (none < risk**2)
     withheld = once(jnp.where(applied, 0.0, estimate.size))
     covariance = estimate.covariance + withheld[:, None] * withheld[None]
     wait = jnp.where(found, _FEWEST_BLOCKS, jnp.maximum(search.wait - used, 0.0))
     wait = jnp.where(applied, wait, jnp.minimum(wait, _FEWEST_BLOCKS))
-    wait = jnp.where(applied & ~was_applied, _WEIGHED_BLOCKS, wait)
-    age = jnp.where(found, 0.0, search.age + used)
-    decided = largest(jnp.minimum(estimate.absent, 1 - estimate.absent)) < _DECIDED
-    return search._replace(
+    search = search._replace(
         estimate=JumpEstimate(*map(once, (estimate.size - withheld, covariance, estimate.absent))),
         applied=applied,
-        age=age,
-        wait=wait,
-        closing=(decided & (wait <= 0)) | (age > _MOST_BLOCKS),
+        age=jnp.where(found, 0.0, search.age + used),
+        wait=jnp.where(applied & ~was_applied, _WEIGHED_BLOCKS, wait),
     )
-
-
-def left_open(search: Search) -> Array:
-    """The covariance that the filter takes over, once the jump is no longer weighed."""
-    there = search.applied * (search.estimate.absent < 1 - _DECIDED)
-    return search.estimate.covariance * there[None] * there[:, None]
+    return search._replace(unchanged=jnp.where(search.jumped, 0.0, search.unchanged + used))
 
 
 def open_variance(search: Search, terms: int) -> Array:
@@ -186,45 +250,3 @@ def open_variance(search: Search, terms: int) -> Array:
         [search.candidates.dynamic, search.candidates.augmented[:, :terms]], axis=1
     )
     return total(product(search.estimate.covariance, errors) * errors)
-
-
-def weigh(
-    score: Array, information: Array, glr_threshold: Scalar, signs: Any = ()
-) -> tuple[JumpEstimate, Scalar]:
-    """With the probability that nothing jumped. A jump has the prior odds exp(−glr_threshold).
-
-    A fault that has a sign counts only as far as its jump may have that sign.
-    """
-    count = len(score)
-    # A single fault is a pair whose second member has no effect.
-    pairs = [*((j, count) for j in range(count)), *combinations(range(count), 2)]
-    first, second = np.array(pairs).T
-    score = jnp.append(score, 0.0)
-    precision = jnp.pad(information, (0, 1)) + np.eye(count + 1)
-    a, b, c = (once(precision[i]) for i in ((first, first), (first, second), (second, second)))
-    determinant, scores = a * c - b * b, (once(score[first]), once(score[second]))
-    one = (c * scores[0] - b * scores[1]) / determinant
-    other = (a * scores[1] - b * scores[0]) / determinant
-    fit = one * scores[0] + other * scores[1] - jnp.log(determinant)
-    if len(signs):
-        sign = jnp.append(jnp.asarray(signs), 0)
-        for member, size, variance in (first, one, c), (second, other, a):
-            deviations = sign[member] * size * jnp.sqrt(determinant / variance)
-            fit += 2 * (np.log(2) - jnp.logaddexp(0.0, -_AS_NORMAL * deviations))
-    against = jnp.append(glr_threshold * jnp.ones(count), 0.0)
-    log_odds = jnp.append(fit / 2 - against[first] - against[second], 0.0)
-    odds = jnp.exp(log_odds - largest(log_odds))
-    chances = odds / total(odds)
-    chance, none = chances[:-1], chances[-1]
-
-    left, right = np.eye(count + 1)[first, :count], np.eye(count + 1)[second, :count]
-    sizes = once(one[:, None] * left + other[:, None] * right)
-    mean = once(total(chance[:, None] * sizes))
-    apart, share = sizes - mean[None], chance / determinant
-    between = outer_sum(chance[:, None] * apart, apart) + none * mean[:, None] * mean[None]
-    variances = total((share * c)[:, None] * left + (share * a)[:, None] * right)
-    pair_of = np.zeros((count + 1, count + 1), int)
-    pair_of[first, second] = pair_of[second, first] = range(len(pairs))
-    crossed = -(share * b)[pair_of[:count, :count]]
-    within = jnp.where(np.eye(count, dtype=bool), variances[None], crossed)
-    return JumpEstimate(mean, between + within, 1 - total(chance[:, None] * (left + right))), none

@@ -11,12 +11,15 @@ from jax import Array
 
 from study.maths import Scalar, Vector
 from study.numerics.vectors import once
-from study.observers.tracking.algebra import outer_sum, product
+from study.observers.tracking.algebra import largest, outer_sum, product, total
 from study.observers.tracking.design import Design
 from study.observers.tracking.predictor import predict
 from study.plants.model import Model
 
 _FURTHEST = 1.5  # a polynomial is not followed further outside the usual range
+_JITTER = 0.05  # slopes that differ from their mean by less than this share are averaged
+_LEAST_WEIGHT, _CALMING = 0.02, 0.9  # of a block in that mean, and what is left of it in the next
+_TINY = np.finfo(float).tiny
 
 
 class Linearisation(NamedTuple):
@@ -27,10 +30,13 @@ class Linearisation(NamedTuple):
     direct: Array  # of the readings at one instant, likewise by the dynamic states
 
 
-def linearise(
-    model: Model, dynamic: Vector, terms: Vector, given: Vector, basis: Array
-) -> Linearisation:
-    """From one Jacobian of the one-reading step, at the block's mean."""
+class MeanSlopes(NamedTuple):
+    by_terms: Array
+    weight: Scalar  # of the last block in them
+
+
+def linearise(model: Model, dynamic: Vector, terms: Vector, given: Vector) -> Linearisation:
+    """From one Jacobian of the one-reading step, at the block's mean. It has no shapes yet."""
     design: Design = model.arrangement
     count, block = len(dynamic), design.block
 
@@ -59,8 +65,28 @@ def linearise(
     by_push = jnp.concatenate([outer_sum(double.T, direct) / block, single], axis=1)
     at_once = jnp.pad(by_terms[:, count:], ((0, 0), (0, count)))
     by_terms = once(product(by_terms[:, :count], by_push) + at_once)
+    return Linearisation(once(by_start), by_terms, direct)
+
+
+def steadied(
+    design: Design, linear: Linearisation, before: MeanSlopes, basis: Array, anew: Scalar
+) -> tuple[Linearisation, MeanSlopes]:
+    """With the terms' slopes averaged while the plant is at rest, and with those of the shapes.
+
+    Slopes that jitter with the estimate would pass for excitation. The filter would then grow sure
+    of parameters that no reading shows, and coloured noise would drive them away.
+    """
+    sizes = design.each("deviation")[: len(design.terms), None]
+    change = linear.by_augmented - before.by_terms
+    moved, usual = (
+        total((sizes * x[:, len(design.compared) :]) ** 2) for x in (change, before.by_terms)
+    )
+    surge = jnp.minimum(largest(moved / (usual + _TINY)) / _JITTER**2, 1.0) ** 2
+    weight = once(largest([surge, _CALMING * before.weight, _LEAST_WEIGHT, 1.0 * anew]))
+    by_terms = once(before.by_terms + weight * change)
     by_shapes = (by_terms[index][None] * basis[:, None] for index in design.shaped)
-    return Linearisation(once(by_start), once(jnp.concatenate([by_terms, *by_shapes])), direct)
+    by_augmented = once(jnp.concatenate([by_terms, *by_shapes]))
+    return linear._replace(by_augmented=by_augmented), MeanSlopes(by_terms, weight)
 
 
 def carried(design: Design, by_augmented: Array, basis: Array, rows: Array) -> Array:

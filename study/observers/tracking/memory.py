@@ -8,10 +8,11 @@ from jax import Array
 
 from study.maths import Scalar, Vector
 from study.numerics.vectors import once
-from study.observers.tracking import glr, noise_model
+from study.observers.tracking import colour, glr, noise_model
 from study.observers.tracking.algebra import largest, total
+from study.observers.tracking.colour import Colour
 from study.observers.tracking.design import Design
-from study.observers.tracking.linear import basis_at, position, terms_at
+from study.observers.tracking.linear import MeanSlopes, basis_at, position, terms_at
 from study.observers.tracking.noise_model import NoiseModel
 from study.observers.tracking.screening import ChannelSums
 from study.observers.tracking.terms import UNIFORM
@@ -50,9 +51,11 @@ class Memory(NamedTuple):
     augmented: Array
     covariance: Covariance  # without those jumps
     search: glr.Search
-    basis: Array  # of the shapes, in this block
+    slopes: MeanSlopes
+    basis: Array  # of the shapes in this block, averaged like the slopes
     travel: Travel
     noise: NoiseModel
+    colour: Colour
     blocks: Scalar
 
 
@@ -74,14 +77,17 @@ def start(design: Design, gains: Gains, dynamic: Vector) -> tuple[Memory, Belief
         (scale * design.each("deviation")) ** 2,
     )
     crossed = jnp.zeros(tuple(map(len, variances)))
+    outcomes = len(design.compared) + len(design.sizes)
     memory = Memory(
         dynamic=jnp.array(dynamic),
         augmented=jnp.array(design.each("mean")),
         covariance=Covariance(jnp.diag(variances[0]), crossed, jnp.diag(variances[1])),
         search=glr.start(design, gains),
+        slopes=MeanSlopes(jnp.zeros((len(design.terms), outcomes)), jnp.ones(())),
         basis=basis_at(design, point),
         travel=Travel(point, jnp.zeros(()), jnp.zeros(())),
         noise=noise_model.start(design, gains),
+        colour=colour.start(len(design.compared)),
         blocks=jnp.zeros(()),
     )
     return memory, belief_of(design, gains, memory, jnp.zeros((), bool))
@@ -99,7 +105,7 @@ def belief_of(design: Design, gains: Gains, memory: Memory, suspended: Scalar) -
     )
     share = gains["prior_scale"] * design.size_error
     of_size = (share * size) ** 2 + (_LEAST_DEVIATION * np.array(design.thresholds)) ** 2
-    stated = variance.at[faults].add(of_size) * _misfit(design, gains, memory)
+    stated = (variance * _misfit(design, gains, memory)).at[faults].add(of_size)
 
     # A wide tolerance leaves it open how large a fault is, but not whether it is there.
     of_presence = variance[faults] + (jnp.minimum(share, _MOST_SHARE_IN_NAMING) * size) ** 2

@@ -24,11 +24,12 @@ _LEVEL_MARK, _TRANSIENT_MARK, _STATE_MARK = 1.5, 2.0, 3.0
 _LEAST, _MOST = 1e-4, 25.0  # of a variance as it was at first
 _MOST_NOISE = 100.0  # that of a sensor, where its white noise is as told
 _SHORTEST, _LONGEST = 0.25, 10.0  # of a correlation time, likewise
+_MOST_RENEWED = 0.5  # of a term's variance in a block, unless it is told to be quicker
 _TINY = np.finfo(float).tiny
 
 
 class FadingSum(NamedTuple):
-    """Of the corrections of each term."""
+    """Of values that should be white."""
 
     value: Array
     variance: Array  # that it should have
@@ -90,20 +91,25 @@ def kept(design: Design, noise: NoiseModel) -> Array:
 
 
 def with_roughness(
-    design: Design, gains: Gains, before: NoiseModel, roughness: Array, count: Array
+    first: NoiseModel, before: NoiseModel, roughness: Array, count: Array
 ) -> NoiseModel:
     """The white noise is the data sheet's, unless the readings are rougher than that."""
     rough = jnp.where(count > 0, roughness / (2 * jnp.maximum(count, 1.0)), before.white)
     surplus = jnp.minimum(rough, _WHITE_OUTLIER * before.white) - before.white
-    white = jnp.maximum(before.white + surplus / _WHITE_BLOCKS, start(design, gains).white)
+    white = jnp.maximum(before.white + surplus / _WHITE_BLOCKS, first.white)
     return before._replace(white=once(white))
 
 
 def learn(
-    design: Design, gains: Gains, before: NoiseModel, shown: NoiseEvidence, counts: Scalar
+    design: Design,
+    gains: Gains,
+    first: NoiseModel,
+    before: NoiseModel,
+    shown: NoiseEvidence,
+    counts: Scalar,
 ) -> NoiseModel:
     """It learns quickly at first, and later too slowly to take a fault for noise."""
-    first, count = start(design, gains), len(design.sizes)
+    count = len(design.sizes)
     full_pace = counts * gains["adaptation"]
     pace = full_pace * jnp.maximum(1 / (1 + before.blocks / _HALVED_AFTER), _LEAST_PACE)
 
@@ -123,8 +129,7 @@ def learn(
     step = before.step * (1 + pace * (recent.chi_square - 1))
     level = before.level * (1 + _LEVEL_PACE * pace * (lasting.chi_square - _LEVEL_MARK))
     step, level = _bounded(design, first, before.white, step, level)
-    return NoiseModel(
-        white=before.white,
+    return before._replace(
         averaging=jnp.maximum(averaging, (first.white / before.white)[: len(averaging)]),
         step=step,
         level=level,
@@ -146,11 +151,12 @@ def _bounded(
     rougher = jnp.pad(white / first.white, (terms - len(white), 0))
     most = jnp.where(of_sensor, _MOST_NOISE * rougher, _MOST)
     factor = once(jnp.clip(step / (first.step + _TINY), least, most))
-    # A term that had become white would show nothing of its level.
     lowest = jnp.where(told, jnp.maximum(_SHORTEST * factor, 1.0), factor)
     level = jnp.clip(level / first.level, lowest, jnp.minimum(most, _LONGEST * factor))
     step = factor * first.step
-    return step, jnp.where(is_markov, jnp.maximum(level * first.level, step), 1.0)
+    # A term that had become white would get no corrections, and its step could never fall again.
+    renewed = jnp.maximum(first.step / first.level, _MOST_RENEWED)
+    return step, jnp.where(is_markov, jnp.maximum(level * first.level, step / renewed), 1.0)
 
 
 def _is_markov(design: Design) -> np.ndarray:
