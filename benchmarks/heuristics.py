@@ -38,7 +38,6 @@ WITHOUT = {
     "the averaging of the slopes": {"linear._LEAST_WEIGHT": 1},
     "holding back spikes": {"screening._SPIKE": 1e9},
     "`transient_error`": {"transient_error": 0},
-    "`fault_walk`": {"fault_walk": 0},
 }
 INJECTIONS = (
     "validation.injections={sizes:[0.05,-0.05],onsets:[150,350,570,760,930,1090,1300,1450]}"

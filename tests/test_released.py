@@ -181,6 +181,14 @@ def test_a_store_with_fewer_metrics_keeps_its_numbers_and_gains_the_others():
     assert not list(Path("old").glob(".*zarr"))
 
 
+def test_a_store_of_the_earlier_tracking_opens_and_reports(cli):
+    shutil.unpack_archive(DATA / "store_f76a06c_tracking.zip", "old")
+    then = json.loads(Path("old/summary.json").read_text())["metrics"]["fault_rmse"]["median"]
+    assert float(study.open_results("old")["fault_rmse"].median()) == pytest.approx(then)
+    status, said = cli("report", "results=old")[:2]
+    assert (status, "PASS: 100 % of 8" in said) == (0, True)
+
+
 def test_a_store_that_was_scored_by_a_wrong_rule_says_so_and_is_scored_again(cli):
     shutil.unpack_archive(DATA / "store_f76a06c_deadline.zip", "old")
     old = study.open_results("old")

@@ -236,6 +236,7 @@ def _design(setup: Setup, work: w.Work) -> kalman.Design:
     assert (plan.block, STATES + len(plan.augmented)) == (BLOCK, kalman.SIZE)
     assert all(plan.terms[i - STATES].assumed for i in kalman.MARKOV)
     assert (gains.pop("prior_scale"), plan.fault_signs, plan.trust) == (1, (0,), ())
+    assert gains["fault_walk"] > 0  # so that the leak never settles
     renewed = -np.expm1(-2 * plan.block_time / plan.each("correlation_time"))
     columns = map(plan.each, ("mean", "deviation", "walk", "variation"))
     return kalman.Design(

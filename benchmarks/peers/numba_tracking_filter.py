@@ -53,7 +53,7 @@ def record(scalars, **others):
 # The filter's error had the leak jumped, what that does to the outcome, and the same whitened.
 CANDIDATE = record("score information", error=SIZE, effect=OUTCOMES, shown=2)
 FILTER = record(
-    "blocks travel recent_travel unchanged weight",
+    "blocks travel recent_travel weight",
     z=SIZE,
     P=(SIZE, SIZE),
     anchor=2,
@@ -249,7 +249,6 @@ def _judge(design, f, found, used):
     wait = 3.0 if found else max(jump.wait - used, 0.0)
     jump.wait = (wait if was_applied else 30.0) if applied else min(wait, 3.0)
     jump.age = 0.0 if found else jump.age + used
-    f.unchanged = 0.0 if applied else f.unchanged + used
     jump.closing = (min(chance, 1 - chance) < 0.001 and jump.wait <= 0) or jump.age > 1500
 
 
@@ -281,8 +280,7 @@ def _propagate(design, f, learning):
     for i in range(STATES, SIZE):
         drift = BLOCK_TIME * design.walk[i] ** 2 * (i != LOAD or load_is_held)
         P[i, i] += drift + noise.step[i] + (design.shape_walk * design.variation[i]) ** 2 * f.travel
-    if f.unchanged < 300:
-        P[LEAK, LEAK] += BLOCK_TIME * (design.fault_walk * f.z[LEAK]) ** 2 / design.response_time
+    P[LEAK, LEAK] += BLOCK_TIME * (design.fault_walk * f.z[LEAK]) ** 2 / design.response_time
 
 
 @compiled
@@ -403,14 +401,10 @@ def update(design, f, ended, sensors):
         else:
             first, second = used * f.crossed[0, i], used * f.crossed[1, i]
         f.gain[0, i], f.gain[1, i] = _whitened(unmix, first, second)
-    settled, variance = f.unchanged >= 300, f.P[LEAK, LEAK]
-    _propagate(design, f, learning)
-    if settled:
-        f.gain[0, LEAK], f.gain[1, LEAK], f.P[LEAK, LEAK] = 0.0, 0.0, variance
-    for i in range(SIZE):
         f.correction[i] = f.gain[0, i] * miss[0] + f.gain[1, i] * miss[1]
     _advance(f, f.watched, miss, 0.0, used)
     _advance(f, f.weighed, miss, jump.size, used)
+    _propagate(design, f, learning)
 
     if found or jump.closing:
         if jump.applied:

@@ -7,5 +7,5 @@ gains:
   caution: 5.0
   transient_error: ${oc.select:plant.gains.tracking.transient_error,0.25}
   shape_walk: 0.03
-  fault_walk: 0.1
+  fault_walk: ${oc.select:plant.gains.tracking.fault_walk,0.1}
   adaptation: 0.05

@@ -23,6 +23,7 @@ plant:
   gains:
     paper: {initial_gain: 2.0e+4, adaptation_rate: 0.0, filter_time: 2.0}
     implicit: {dead_band: 2000.0, filter_time: 2.0}
+    tracking: {fault_walk: 0.0} # its faults are steps
   priors: # spelt out, so that observer=tracking stays the same under any sweep
     tolerances:
       throttle_discharge: 0.05

@@ -77,7 +77,7 @@ class Noise:
         self.averaging = np.maximum(self.averaging, WHITE**2 / self.white)
 
 
-def run(u, y, sizes):
+def run(u, y, sizes, walk):
     """The estimate after each block, and the last covariance. No reading may be a spike."""
     z, last = np.append(y[0], np.zeros(5)), np.zeros(2)
     P, noise = np.diag(np.append(0.3 * sizes, DEVIATIONS) ** 2), Noise()
@@ -116,7 +116,7 @@ def run(u, y, sizes):
         found, suspected = looking and odds > max(0, held, gained), max(odds, held) > -5
         watched = new if of_new > of_old or not looking else watched
 
-        used, K, settled = learning and not found, K * (not found), unchanged >= 300
+        used, K, settled = learning and not found, K * (not found), unchanged >= 300 and not walk
         withheld = K * settled * (np.arange(7) == 2)[:, None]
         P, K = Phi @ P @ Phi.T - K @ S @ K.T + withheld @ S @ withheld.T, K - withheld
         for each, extra in (watched, 0.0), (weighed, size):
@@ -136,7 +136,7 @@ def run(u, y, sizes):
             fit = d**2 / (1 + c)
             P += (fit / (fit + 1)) ** 4 * (d / (1 + c)) ** 2 * np.outer(pushed, pushed)
         Q = np.pad(moved + noise.steady + (1e-9 * sizes) ** 2, (0, 5))
-        Q[2], Q[MARKOV] = (not settled) * (0.1 * first[2]) ** 2 * N * DT / RESPONSE, noise.step
+        Q[2], Q[MARKOV] = (walk * first[2]) ** 2 * N * DT / RESPONSE, noise.step
         P += np.diag(Q)
 
         chance = expit(evidence(weighed.d, weighed.c, first[2] - size * USUAL) - 11)

@@ -4,6 +4,8 @@ import pytest
 from support import SHORT_DRIVE, swept, traced
 
 import study
+from study.bench.live import play_recorded
+from study.checks.config import check_run
 from study.sweep.plan import Plan
 
 DRIVE = (*SHORT_DRIVE, "observer=tracking", "scenario.duration=4", "scenario.fault.onset=3")
@@ -84,6 +86,19 @@ def test_it_is_suspended_where_it_is_told_that_the_model_fails():
     outside = float((told["velocity_reading"] < 0.07).mean())
     assert 0.2 < outside < 0.8
     assert metrics["resting_share"] == pytest.approx(outside, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_parameter_that_no_reading_shows_is_not_learnt_from_a_ripple():
+    """At a steady speed nothing shows the mass. The truth has the nominal one."""
+    steady = "scenario.load.times=[0]", "scenario.load.values=[0.08]", "scenario.fault.magnitude=0"
+    ripple = "sensors.velocity={noise:2e-5,ripple:1e-4,ripple_frequency:20}"
+    keys = *SHORT_DRIVE, *steady, ripple, "scenario.duration=60"
+    layout, values, _ = check_run(study.configure(*keys, observer="tracking"))
+    trace, _ = traced(*keys)
+    learnt, terms = play_recorded(layout, values, trace).state.filter, layout.view.arrangement.terms
+    mass = [term.name for term in terms].index("mass")
+    assert abs(learnt.augmented[mass]) < 0.02 * 95.1  # its tolerance
 
 
 def test_an_observer_that_cannot_be_suspended_says_so():

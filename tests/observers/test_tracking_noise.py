@@ -4,7 +4,7 @@ import numpy as np
 import plain_tracking as plain
 import pytest
 import xarray as xr
-from scipy.signal import lfilter
+from scipy.signal import fftconvolve, lfilter
 
 import study
 from study.bench.live import play_recorded
@@ -50,12 +50,13 @@ def played(u, y, *overrides):
     )
 
 
-def test_the_update_is_the_one_that_is_written_down():
+@pytest.mark.parametrize("walk", [0.1, 0.0])
+def test_the_update_is_the_one_that_is_written_down(walk):
     u, y, random = simulated(0, 45, 20.01)  # long enough for the fault to settle
     y[:, 0] += coloured(random, len(u), 0.03, 0.2)
-    found = played(u, y)
+    found = played(u, y, f"observer.gains.fault_walk={walk}")
     sizes = np.array(check_run(study.configure(*TANKS)).layout.view.arrangement.sizes)
-    estimates, covariance = plain.run(u, y, sizes)
+    estimates, covariance = plain.run(u, y, sizes, walk)
     assert estimates[-1, 2] == pytest.approx(0.3, abs=0.05)
     for index, name in enumerate(("x1", "x2", "hole")):
         after_blocks = found.signals[f"{name}_estimate"][plain.N :: plain.N]
@@ -105,7 +106,8 @@ def test_it_learns_a_coloured_noise_that_is_many_times_the_white():
     alarms = [
         (abs(x[:, 1500:15000]) > plain.THRESHOLD).any(1).sum() for x in (learning, loud, fixed)
     ]
-    assert max(alarms[:2]) <= 1 < 5 <= alarms[2]
+    assert alarms[0] <= 1
+    assert alarms[1] <= 2 < 5 <= alarms[2]
     np.testing.assert_allclose(learning[:, -1], 0.3, atol=0.1)
 
 
@@ -120,14 +122,15 @@ def test_a_quick_disturbance_that_was_overestimated_is_learnt_to_be_small_again(
     assert late[pump] < 5 * told
 
 
-def test_a_fault_is_followed_while_it_grows_and_settles_once_it_has_stopped():
-    u, healthy, _ = simulated(0, 100, 100)
-    onsets = np.arange(20, 50, 2)  # for longer than it takes to settle
-    growth = sum(simulated(0, 100, onset)[1] - healthy for onset in onsets) / 3
-    estimate = played(u, healthy + growth).signals["hole_estimate"]
-    true = 0.1 * (plain.DT * np.arange(len(u))[:, None] >= onsets).sum(1)
-    assert abs(estimate - true).max() < 0.3
-    assert (np.ptp(estimate[-2000:]), estimate[-1]) == (0, pytest.approx(1.5, abs=0.05))
+def test_a_fault_is_followed_while_it_creeps_unless_it_is_told_to_be_a_step():
+    u, healthy, _ = simulated(0, 160, 160)
+    step, time = simulated(0, 160, 20)[1] - healthy, plain.DT * np.arange(len(u))
+    true = 0.3 * (time >= 20) + 0.005 * (time - 40).clip(0)
+    creep = fftconvolve(step, np.diff(true[2001:])[:, None] / 0.3, axes=0)[: len(u)]
+    y = healthy + step + creep
+    walking, held = (played(u, y, f"observer.gains.fault_walk={x}").signals for x in (0.1, 0))
+    assert abs(walking["hole_estimate"] - true)[2500:].max() < 0.1
+    assert np.ptp(held["hole_estimate"][3700:4500]) == 0
 
 
 def test_a_bias_far_beyond_its_prior_widens_the_deviations():

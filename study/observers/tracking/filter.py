@@ -69,7 +69,7 @@ def update(
     dynamic_gain = once(jnp.where(sighting.found, 0.0, white.dynamic_gain))
     best_gain = product(used * unmix, outcome.crossed[:sensors])
     # Schmidt's filter: a settled fault is not corrected, and so gets no more certain.
-    settled = jnp.pad(1.0 * search.settled, (0, len(keep) - len(design.thresholds)))
+    settled = jnp.pad(1.0 * glr.settled(gains, search), (0, len(keep) - len(design.thresholds)))
     augmented_gain = once(best_gain * (1 - settled)[None])
 
     def carry(augmented: Array, shown: Array, shifted: Array) -> tuple[Array, Array]:

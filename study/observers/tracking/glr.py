@@ -22,7 +22,7 @@ from study.support.gains import Gains
 
 _FEWEST_BLOCKS, _WEIGHED_BLOCKS = 3.0, 30.0  # after a jump is found, and after it is applied
 _MOST_BLOCKS = 1500.0  # for which one is weighed
-_SETTLED_BLOCKS = 300.0  # after that
+_SETTLED_BLOCKS = 300.0  # after that, until a fault that cannot walk is held
 _APPLIED, _KEPT, _DECIDED = 0.002, 0.01, 0.001  # probabilities of being wrong
 _SUSPECTED = 5.0  # log odds against a jump, below which its innovations are not learnt as noise
 _SECOND_FAULT = 1.0  # the further share of the threshold that it needs
@@ -57,14 +57,6 @@ class Search(NamedTuple):
     def jumped(self) -> Array:
         """Which faults are a part of what is applied."""
         return self.applied & (self.estimate.absent < 1 - _DECIDED)
-
-    @property
-    def settled(self) -> Array:
-        """Which faults stay as they are, until they jump again.
-
-        Over a long time, the model's errors would move them further than the noise ever did.
-        """
-        return self.unchanged >= _SETTLED_BLOCKS
 
 
 class Effects(NamedTuple):
@@ -111,6 +103,14 @@ def start(design: Design, gains: Gains) -> Search:
     nothing, row = Candidates(*map(jnp.zeros_like, watched)), jnp.zeros_like(watched.score)
     estimate = JumpEstimate(row, nothing.information, row + 1)
     return Search(watched, row, nothing, estimate, zero > 0, zero, zero)
+
+
+def settled(gains: Gains, search: Search) -> Array:
+    """Which faults stay as they are, until they jump again. One that may walk never does.
+
+    Over a long time, the model's errors would move them further than the noise ever did.
+    """
+    return (search.unchanged >= _SETTLED_BLOCKS) & (gains["fault_walk"] == 0)
 
 
 def _prior(design: Design, gains: Gains, faults: Array) -> JumpPrior:

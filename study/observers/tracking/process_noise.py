@@ -68,8 +68,7 @@ def of_augmented(design: Design, gains: Gains, before: Memory, travel: Travel) -
         term, is_it = design.terms[i], np.arange(len(walks)) == i
         inside = before.covariance.augmented[i, i] < (scale * term.deviation) ** 2
         walks = jnp.where(is_it, inside * term.walk, walks)
-    young = jnp.where(before.search.settled, 0.0, before.augmented[:faults])
-    own = (gains["fault_walk"] * young) ** 2 / design.response_time
+    own = (gains["fault_walk"] * before.augmented[:faults]) ** 2 / design.response_time
     rates = walks**2 + jnp.pad(own, (0, len(walks) - faults))
     learnt = jnp.pad(before.noise.step, (0, len(walks) - len(design.terms)))
     shapes = (scale * gains["shape_walk"] * design.each("variation")) ** 2
