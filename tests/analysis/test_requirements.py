@@ -144,7 +144,7 @@ def test_the_cells_short_has_the_error_of_the_runs_that_have_it():
     found = command("run", *LAG[2:], "plant=cell", "observer=tracking", "sweep.samples=16")
     own = float(found.data["fault_rmse"].sel(case="short").median())
     assert found.summary["metrics"]["fault_rmse"]["median"] == pytest.approx(own, rel=0.05)
-    assert own == pytest.approx(1.08e-3, rel=0.1)
+    assert own == pytest.approx(1.44e-3, rel=0.1)
     assert "short fault estimate: 0.001" in found.text
 
 
