@@ -7,7 +7,6 @@ GLR test takes each sensor's at their long-run variance. The filter itself does 
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from study.maths import Scalar
@@ -19,7 +18,6 @@ _FIRST, _USUAL = 4.0, 2.0  # it starts wary, and ignores what chance may give
 _OUTLIER = 4.0  # times the mean so far
 _FEWEST_BLOCKS, _MOST_BLOCKS = 40.0, 1000.0  # in that mean
 _MOST_TEMPERING = 3.0  # or a fault that was missed would hide every later one
-_TINY = np.finfo(float).tiny
 
 
 class Colour(NamedTuple):
@@ -34,7 +32,7 @@ def start(sensors: int) -> Colour:
 def learn(before: Colour, innovations: Array, counts: Array, blocks: Scalar) -> Colour:
     """`counts` is 1 or 0 for each sensor, and `blocks` is how many have counted before."""
     run = before.run.after(1 - counts * (1 - _KEPT), counts * innovations, counts)
-    seen = jnp.minimum(run.value**2 / (run.variance + _TINY), _OUTLIER * before.ratio)
+    seen = run.capped(_OUTLIER * before.ratio)
     blocks = jnp.clip(blocks, _FEWEST_BLOCKS, _MOST_BLOCKS)
     return Colour(run, before.ratio + counts * (seen - before.ratio) / blocks)
 

@@ -38,10 +38,13 @@ class FadingSum(NamedTuple):
         value, variance = kept * self.value + correction, kept**2 * self.variance + variance
         return FadingSum(once(value), once(variance))
 
+    def capped(self, most: Scalar) -> Array:
+        """Its χ², up to that much."""
+        return jnp.minimum(self.value**2 / (self.variance + _TINY), most)
+
     @property
     def chi_square(self) -> Array:
-        found = jnp.minimum(self.value**2 / (self.variance + _TINY), _OUTLIER)
-        return once(jnp.where(self.variance > 0, found, 1.0))
+        return once(jnp.where(self.variance > 0, self.capped(_OUTLIER), 1.0))
 
 
 class NoiseModel(NamedTuple):
