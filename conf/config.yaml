@@ -14,6 +14,7 @@ defaults:
 
 out: null
 mismatch: {}
+precision: double
 dry_run: false
 check_step: null
 require_pass_rate: null

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,8 @@ import jax.numpy as jnp
 from study.errors import InputError
 from study.maths import Scalar, Vector
 from study.monitor.alarms import Alarms, AlarmState, Findings
-from study.numerics.vectors import hold
+from study.numerics.precision import in_precision, widened
+from study.numerics.vectors import Precision, hold
 from study.observers.adapters import bind
 from study.observers.base import Observer, Reading, Residuals
 from study.plants.model import Model
@@ -45,20 +47,16 @@ class MonitorCore:
         measured_inputs: tuple[str, ...],
         alarms: Alarms,
         intermittent: tuple[Collection[str], Collection[str]],  # readings, commands
+        precision: Precision = "double",
     ) -> None:
-        self._intermittent = intermittent
+        self._intermittent, self._precision = intermittent, precision
         self.model, self.observer, self.gains, self.alarms = model, observer, gains, alarms
         self._bound, self._measured_inputs = bind(observer, model, gains), measured_inputs
 
     def init(
         self, guess: Vector, readings: Mapping[str, Scalar], commands: Mapping[str, Scalar]
     ) -> MonitorState:
-        observer = self._bound.init(self._reading(0.0, readings, commands, {}), guess)
-        held = (
-            {name: value for name, value in given.items() if name in names}
-            for given, names in zip((readings, commands), self._intermittent, strict=True)
-        )
-        return MonitorState(observer, self.alarms.init(), *held)
+        return in_precision(self._precision, self._init, guess, readings, commands)
 
     def step(
         self,
@@ -70,6 +68,29 @@ class MonitorCore:
         frozen: bool = False,
     ) -> tuple[MonitorState, Findings]:
         """No alarm rises unless it is `armed`. With `frozen` the observer takes that step."""
+        step = partial(self._step, frozen=frozen)
+        state, found = in_precision(self._precision, step, state, index, readings, commands, armed)
+        return state, widened(found)
+
+    def _init(
+        self, guess: Vector, readings: Mapping[str, Scalar], commands: Mapping[str, Scalar]
+    ) -> MonitorState:
+        observer = self._bound.init(self._reading(0.0, readings, commands, {}), guess)
+        held = (
+            {name: value for name, value in given.items() if name in names}
+            for given, names in zip((readings, commands), self._intermittent, strict=True)
+        )
+        return MonitorState(observer, self.alarms.init(), *held)
+
+    def _step(
+        self,
+        state: MonitorState,
+        index: Scalar,
+        readings: Mapping[str, Scalar],
+        commands: Mapping[str, Scalar],
+        armed: Scalar,
+        frozen: bool,
+    ) -> tuple[MonitorState, Findings]:
         fresh = {name: jnp.isfinite(readings[name]) for name in state.readings}
         read, commanded = (
             {name: hold(given[name], last) for name, last in held.items()}
@@ -88,7 +109,8 @@ class MonitorCore:
         if found.deviations:
             kept |= {f"{name}_deviation": value for name, value in found.deviations.items()}
             kept |= {"unclear": 1.0 * found.unclear, "resting": 1.0 * found.suspended}
-        return kept | {"gain": found.gain, "diagnosis": self.alarms.diagnosis(state.alarms)}
+        kept |= {"gain": found.gain, "diagnosis": self.alarms.diagnosis(state.alarms)}
+        return widened(kept)
 
     def first_estimates(self, guess: Vector) -> dict[str, Scalar]:
         """Those before the first reading."""

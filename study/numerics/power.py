@@ -1,4 +1,4 @@
-"""A float64 power function made of operations that XLA vectorises, with no division.
+"""A power function made of operations that XLA vectorises, with no division.
 
 XLA's own `pow` and `log` call the C library once for each element, which costs more than all the
 rest of a simulation step.
@@ -17,10 +17,6 @@ from numpy.polynomial import Chebyshev, Polynomial
 
 from study.numerics.compiler import computed_once
 
-_MANTISSA_BITS = 52
-_EXPONENT_BIAS = 1023
-_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-
 
 def _fit(function: Callable, degree: int, low: float, high: float) -> list[float]:
     """A near-minimax polynomial, highest power first."""
@@ -36,16 +32,16 @@ _EXP2 = _fit(lambda t: np.expm1(t * math.log(2)) / t, 7, -0.5, 0.5)
 @jax.custom_jvp
 @jax.jit
 def vector_power(base: jax.Array, exponent: jax.Array) -> jax.Array:
-    """base ** exponent, to a relative error below 3e-10 × max(1, |exponent|).
+    """base ** exponent, to a relative error below 3e-10 × max(1, |exponent|), or to rounding.
 
     That holds wherever the base and the result are normal positive numbers. A base of zero or
-    less gives NaN, and so does a result that float64 cannot hold.
+    less gives NaN, and so does a result that its type cannot hold.
     """
-    base = jnp.asarray(base, dtype=jnp.float64)
+    base = jnp.asarray(base, dtype=float)
     # In one loop, the two polynomials are a chain too long for a processor to overlap.
     logarithm = computed_once(jnp.where((base > 0.0) & (base < jnp.inf), _log2(base), jnp.nan))
     logarithm = exponent * logarithm
-    valid = abs(logarithm) < _EXPONENT_BIAS - 1
+    valid = abs(logarithm) < -jnp.finfo(base.dtype).minexp
     return computed_once(jnp.where(valid, _exp2(logarithm), jnp.nan))
 
 
@@ -56,7 +52,7 @@ def _power_tangent(primals: tuple, tangents: tuple) -> tuple[jax.Array, jax.Arra
     if not isinstance(base_change, SymbolicZero):
         slope += base_change * (exponent / base)
     if not isinstance(exponent_change, SymbolicZero):
-        slope += exponent_change * _log(jnp.asarray(base, dtype=jnp.float64))
+        slope += exponent_change * _log(jnp.asarray(base, dtype=float))
     return result, slope * result
 
 
@@ -70,18 +66,20 @@ _log.defjvps(lambda tangent, _, x: tangent / x)
 
 def _log2(x: jax.Array) -> jax.Array:
     """Splits x into 2ⁿ (1 + t), with 1 + t within √2 of one."""
-    bits = lax.bitcast_convert_type(x, jnp.int64)
-    n = (bits - _SQRT_HALF_BITS) >> _MANTISSA_BITS
-    t = lax.bitcast_convert_type(bits - (n << _MANTISSA_BITS), jnp.float64) - 1.0
-    return n.astype(jnp.int32).astype(jnp.float64) + t * _horner(_LOG2, t)
+    whole, mantissa = f"i{x.dtype.itemsize}", jnp.finfo(x.dtype).nmant
+    bits = lax.bitcast_convert_type(x, whole)
+    n = (bits - np.array(math.sqrt(0.5), x.dtype).view(whole)) >> mantissa
+    t = lax.bitcast_convert_type(bits - (n << mantissa), x.dtype) - 1.0
+    return n.astype(jnp.int32).astype(x.dtype) + t * _horner(_LOG2, t)
 
 
 def _exp2(x: jax.Array) -> jax.Array:
     n = jnp.round(x)
-    t = x - n
+    t, kind = x - n, jnp.finfo(x.dtype)
     # In 2⁵² + k, the whole number k sits in the lowest bits; from there it moves to the exponent.
-    biased = lax.bitcast_convert_type(n + (2.0**_MANTISSA_BITS + _EXPONENT_BIAS), jnp.int64)
-    scale = lax.bitcast_convert_type(biased << _MANTISSA_BITS, jnp.float64)
+    biased = n + (2.0**kind.nmant + kind.maxexp - 1)
+    bits = lax.bitcast_convert_type(biased, f"i{x.dtype.itemsize}")
+    scale = lax.bitcast_convert_type(bits << kind.nmant, x.dtype)
     return scale * (1.0 + t * _horner(_EXP2, t))
 
 

@@ -9,15 +9,14 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add as _add
 from types import ModuleType
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 Scalar: TypeAlias = Any  # a float, a NumPy array of them, or a JAX tracer
 Vector: TypeAlias = tuple[Scalar, ...]
 Matrix: TypeAlias = tuple[Vector, ...]
-
-_TINY = 1e-100  # below any real square, and its own square does not underflow
+Precision: TypeAlias = Literal["double", "single"]
 
 
 def namespace(*values: Scalar) -> ModuleType:
@@ -130,8 +129,8 @@ def least_squares(matrix: Matrix, vector: Vector) -> Vector:
     """Like `solve`, but a column of zeros gives a zero, not an infinity."""
     columns = transpose(matrix)
     normal = tuple(
-        tuple(dot(a, b) + _TINY if i == j else dot(a, b) for j, b in enumerate(columns))
-        for i, a in enumerate(columns)
+        tuple(x + (x == 0) if i == j else x for j, x in enumerate(multiply(columns, column)))
+        for i, column in enumerate(columns)
     )
     return solve(normal, multiply(columns, vector))
 

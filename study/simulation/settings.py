@@ -13,6 +13,7 @@ from study.metrics.names import is_of_estimates
 from study.metrics.requirements import MORE_IS_BETTER, Limit
 from study.metrics.settings import MetricSettings
 from study.monitor.settings import DetectorSettings, ObserverSettings
+from study.numerics.vectors import Precision
 from study.observers.priors import SENSOR_KEYS, Bounds
 from study.rig.scenario import NamedFault
 from study.rig.sensors import Sensor
@@ -27,6 +28,7 @@ class RunSettings(RigSettings):
     detector: DetectorSettings = DetectorSettings()
     metrics: MetricSettings
     trust: dict[str, Bounds] = Field(default_factory=dict)  # by signal: where the model holds
+    precision: Precision = "double"  # of the monitor; the truth is always in double
 
     @property
     def parts(self) -> dict[str, str]:

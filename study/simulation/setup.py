@@ -19,6 +19,7 @@ from study.metrics.names import (
 )
 from study.metrics.windows import Arming, Windows
 from study.monitor.signatures import SignatureTable
+from study.numerics.vectors import Precision
 from study.observers import Observer, find_observer
 from study.plants import Plant, find_truth
 from study.plants.disturbances import DisturbanceSite
@@ -71,6 +72,7 @@ class Layout(NamedTuple):
     residuals: tuple[tuple[str, Quantity, str], ...] = ()  # each with the key of its threshold
     signatures: SignatureTable = ()
     trades_off: bool = False  # the detector also runs at other thresholds
+    precision: Precision = "double"  # of the monitor
 
     @property
     def channels(self) -> list[str]:
@@ -212,6 +214,7 @@ def prepare(
         disturbances=tuple(each.site(name) for name, each in settings.disturbances.items()),
         residuals=tuple((name, q, threshold_keys[name]) for name, q in residuals.items()),
         signatures=signatures_of(settings, observer, model, faults, residuals),
+        precision=settings.precision,
     )
     chosen = {
         name: observer.choices[name].index(choice)

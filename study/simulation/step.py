@@ -12,12 +12,13 @@ from study.monitor.alarms import Alarms
 from study.monitor.core import MonitorCore, MonitorState
 from study.monitor.signatures import Signatures
 from study.numerics import noise
+from study.numerics.precision import in_precision
 from study.plants.faults import struck
 from study.plants.model import Model
 from study.rig.fault_schedule import FaultSchedule, Spells
 from study.rig.loop import RigState, surplus_of
 from study.simulation.setup import Layout, Values, rig_of
-from study.support.gains import gains_of
+from study.support.gains import Gains, gains_of
 
 
 class RunState(NamedTuple):
@@ -28,27 +29,61 @@ class RunState(NamedTuple):
     spells: Spells
 
 
+class Tuning(NamedTuple):
+    """The monitor's numbers that are no part of its model."""
+
+    observer: Gains
+    detector: Gains
+    threshold: Mapping[str, Scalar]  # by fault
+    residual_threshold: Mapping[str, Scalar]
+    alarm_hold: Scalar  # these two in samples
+    isolation_time: Scalar
+
+
 def monitor_of(
     layout: Layout, values: Values, readings: Collection[str], commands: Collection[str] = ()
 ) -> MonitorCore:
     """It gets the model, the gains and the thresholds, and which signals may fail to arrive."""
-    faults, per_run = layout.faults, values.per_run
-    alarms = Alarms(
-        layout.detector,
+    return tuned_monitor(layout, values.nominal, tuning_of(layout, values), readings, commands)
+
+
+def tuning_of(layout: Layout, values: Values) -> Tuning:
+    per_run = values.per_run
+    return Tuning(
+        gains_of("observer", values.gains, per_run),
         gains_of("detector", values.detector_gains, per_run),
-        faults.alarms,
-        {entry.name: per_run[entry.threshold] for entry in faults.entries},
-        values.windows.alarm_hold,
-        faults.may_be_unclear,
-        layout.sample_time,
+        {entry.name: per_run[entry.threshold] for entry in layout.faults.entries},
         {name: per_run[threshold] for name, _, threshold in layout.residuals},
-        Signatures(layout.signatures, values.windows.isolation) if faults.by_signature else None,
+        values.windows.alarm_hold,
+        values.windows.isolation,
     )
-    model = Model(layout.plant, values.nominal, layout.view)
-    gains = gains_of("observer", values.gains, per_run)
-    return MonitorCore(
-        model, layout.observer, gains, layout.measured_inputs, alarms, (readings, commands)
-    )
+
+
+def tuned_monitor(
+    layout: Layout,
+    nominal: Mapping[str, Scalar],
+    tuning: Tuning,
+    readings: Collection[str],
+    commands: Collection[str],
+) -> MonitorCore:
+    def build(nominal: Mapping[str, Scalar], tuning: Tuning) -> MonitorCore:
+        faults = layout.faults
+        alarms = Alarms(
+            layout.detector,
+            tuning.detector,
+            faults.alarms,
+            {name: tuning.threshold[name] for name in faults.names},
+            tuning.alarm_hold,
+            faults.may_be_unclear,
+            layout.sample_time,
+            {name: tuning.residual_threshold[name] for name, *_ in layout.residuals},
+            Signatures(layout.signatures, tuning.isolation_time) if faults.by_signature else None,
+        )
+        parts = Model(layout.plant, nominal, layout.view), layout.observer, tuning.observer
+        intermittent = readings, commands
+        return MonitorCore(*parts, layout.measured_inputs, alarms, intermittent, layout.precision)
+
+    return in_precision(layout.precision, build, nominal, tuning)
 
 
 def judge_of(layout: Layout, values: Values, monitor: MonitorCore, limits: Limits) -> Judge:

@@ -45,6 +45,11 @@ def largest(entries: Iterable[Scalar]) -> Array:
     return reduce(jnp.maximum, entries)
 
 
+def tiny(like: Array) -> float:
+    """The smallest normal number in the precision of an array."""
+    return float(jnp.finfo(like.dtype).tiny)
+
+
 def whitening(covariance: Array) -> Array:
     """L⁻¹, where L Lᵀ is the covariance."""
     count = len(covariance)

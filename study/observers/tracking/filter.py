@@ -121,6 +121,7 @@ def update(
             before.colour, white.innovation[:, 0], is_noise * arrived, noise.blocks
         ),
         blocks=before.blocks + 1,
+        turn=jnp.where(before.turn + 1 < len(faults), before.turn + 1, 0.0),
     )
     after = _without_ended(design, after)
     return after, belief_of(design, gains, after, suspended)
@@ -135,9 +136,7 @@ def _without_ended(design: Design, memory: Memory) -> Memory:
     ended = (
         (abs(size) < reach) & (reach < limits) & (reach > _EXACT * limits) & ~memory.search.applied
     )
-    chosen = once(
-        jnp.where(ended & (memory.blocks % count == np.arange(count)), _ENDED / reach, 0.0)
-    )
+    chosen = once(jnp.where(ended & (memory.turn == np.arange(count)), _ENDED / reach, 0.0))
     augmented = once(total(chosen[:, None] * P.augmented[:count]))
     dynamic, off = once(total(chosen[:, None] * P.crossed.T[:count])), total(chosen * size)
     return memory._replace(

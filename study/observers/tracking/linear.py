@@ -11,7 +11,7 @@ from jax import Array
 
 from study.maths import Scalar, Vector
 from study.numerics.vectors import once
-from study.observers.tracking.algebra import largest, outer_sum, product, total
+from study.observers.tracking.algebra import largest, outer_sum, product, tiny, total
 from study.observers.tracking.design import Design
 from study.observers.tracking.predictor import predict
 from study.plants.model import Model
@@ -19,7 +19,6 @@ from study.plants.model import Model
 _FURTHEST = 1.5  # a polynomial is not followed further outside the usual range
 _JITTER = 0.05  # slopes that differ from their mean by less than this share are averaged
 _LEAST_WEIGHT, _CALMING = 0.02, 0.9  # of a block in that mean, and what is left of it in the next
-_TINY = np.finfo(float).tiny
 
 
 class Linearisation(NamedTuple):
@@ -81,7 +80,7 @@ def steadied(
     moved, usual = (
         total((sizes * x[:, len(design.compared) :]) ** 2) for x in (change, before.by_terms)
     )
-    surge = jnp.minimum(largest(moved / (usual + _TINY)) / _JITTER**2, 1.0) ** 2
+    surge = jnp.minimum(largest(moved / (usual + tiny(usual))) / _JITTER**2, 1.0) ** 2
     weight = once(largest([surge, _CALMING * before.weight, _LEAST_WEIGHT, 1.0 * anew]))
     by_terms = once(before.by_terms + weight * change)
     by_shapes = (by_terms[index][None] * basis[:, None] for index in design.shaped)

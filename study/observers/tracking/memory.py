@@ -56,7 +56,8 @@ class Memory(NamedTuple):
     travel: Travel
     noise: NoiseModel
     colour: Colour
-    blocks: Scalar
+    blocks: Scalar  # in single precision it stops at 2²⁴,
+    turn: Scalar  # so this has its own count: the fault that may be found to have ended
 
 
 class Belief(NamedTuple):
@@ -89,6 +90,7 @@ def start(design: Design, gains: Gains, dynamic: Vector) -> tuple[Memory, Belief
         noise=noise_model.start(design, gains),
         colour=colour.start(len(design.compared)),
         blocks=jnp.zeros(()),
+        turn=jnp.zeros(()),
     )
     return memory, belief_of(design, gains, memory, jnp.zeros((), bool))
 

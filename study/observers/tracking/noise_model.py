@@ -12,6 +12,7 @@ from jax import Array
 
 from study.maths import Scalar
 from study.numerics.vectors import once
+from study.observers.tracking.algebra import tiny
 from study.observers.tracking.design import Design
 from study.support.gains import Gains
 
@@ -25,7 +26,6 @@ _LEAST, _MOST = 1e-4, 25.0  # of a variance as it was at first
 _MOST_NOISE = 100.0  # that of a sensor, where its white noise is as told
 _SHORTEST, _LONGEST = 0.25, 10.0  # of a correlation time, likewise
 _MOST_RENEWED = 0.5  # of a term's variance in a block, unless it is told to be quicker
-_TINY = np.finfo(float).tiny
 
 
 class FadingSum(NamedTuple):
@@ -40,7 +40,7 @@ class FadingSum(NamedTuple):
 
     def capped(self, most: Scalar) -> Array:
         """Its χ², up to that much."""
-        return jnp.minimum(self.value**2 / (self.variance + _TINY), most)
+        return jnp.minimum(self.value**2 / (self.variance + tiny(self.variance)), most)
 
     @property
     def chi_square(self) -> Array:
@@ -122,7 +122,7 @@ def learn(
     expected = shown.expected[:count]
     of_states = FadingSum(shown.correction[:count], expected).chi_square
     steady = before.steady + _STATE_PACE * pace * (of_states - _STATE_MARK) * expected
-    share = shown.transient / (shown.transient + expected + _TINY)
+    share = shown.transient / (shown.transient + expected + tiny(expected))
     transient = before.transient * (1 + full_pace * share * (of_states - _TRANSIENT_MARK))
 
     # A Gauss–Markov term's estimate is itself a fading sum of its corrections.
@@ -153,7 +153,7 @@ def _bounded(
     least = jnp.where(told, jnp.where(of_sensor, 1 / _LONGEST, 1.0), _LEAST)
     rougher = jnp.pad(white / first.white, (terms - len(white), 0))
     most = jnp.where(of_sensor, _MOST_NOISE * rougher, _MOST)
-    factor = once(jnp.clip(step / (first.step + _TINY), least, most))
+    factor = once(jnp.clip(step / (first.step + tiny(step)), least, most))
     lowest = jnp.where(told, jnp.maximum(_SHORTEST * factor, 1.0), factor)
     level = jnp.clip(level / first.level, lowest, jnp.minimum(most, _LONGEST * factor))
     step = factor * first.step

@@ -86,7 +86,7 @@ def step(
         state.filter, belief._replace(dynamic=ahead.dynamic), block, screens, state.count + 1
     )
     # A loop of one turn or none: `cond` would copy the covariance at every reading.
-    state = jax.lax.fori_loop(0, state.count // plan.block, end_block, state)
+    state = jax.lax.fori_loop(0, (state.count >= plan.block).astype(int), end_block, state)
     return state, _estimate(model, belief, ahead.unknown)
 
 

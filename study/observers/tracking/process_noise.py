@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from study.observers.tracking.algebra import total
+from study.observers.tracking.algebra import tiny, total
 from study.observers.tracking.design import Design
 from study.observers.tracking.memory import Memory, Travel
 from study.observers.tracking.noise_model import NoiseModel
@@ -14,13 +14,12 @@ from study.support.gains import Gains
 _RECENT_TRAVEL = 0.85  # what is left of it after a block
 _SLACK = 0.01  # of an axis: movements smaller than this are jitter, not travel
 _LEAST_MOVEMENT = 1e-9  # of a state's size in a block, which keeps the covariance positive
-_NEXT_TO_NONE = 1e-30  # a count of readings, whose mean then has no weight
 
 
 def of_compared(noise: NoiseModel, sums: ChannelSums) -> tuple[Array, Array]:
     """The variances of a block's mean reading: from its white noise, and from its timing."""
     sensors = len(noise.averaging)
-    count = jnp.maximum(sums.count[:sensors], _NEXT_TO_NONE)
+    count = jnp.maximum(sums.count[:sensors], tiny(sums.count) ** 0.5)  # of none, no weight
     return noise.averaging * noise.white[:sensors] / count, (sums.timing[:sensors] / count) ** 2
 
 
