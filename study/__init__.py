@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from study.commands.common.config import Config as Config
     from study.commands.common.outcome import Outcome as Outcome
     from study.commands.export import export as export
+    from study.commands.generate import generate as generate
     from study.commands.ingest import ingest as ingest
     from study.commands.init import init as init
     from study.commands.inspect import inspect as inspect
@@ -69,7 +70,7 @@ if TYPE_CHECKING:
 else:
     _COMMANDS = (
         "run simulate replay export sensitivity margin tune certify inspect ingest validate "
-        "calibrate init"
+        "calibrate generate init"
     )
     _HOMES = {
         **{f"commands.{name}": name for name in _COMMANDS.split()},

@@ -11,7 +11,7 @@ from support import ROOT
 
 _FOLDERS = """
 support numerics user_code plants canonical controllers observers detectors rig monitor metrics
-simulation checks cluster sweep logs bench analysis report commands cli
+simulation checks codegen cluster sweep logs bench analysis report commands cli
 """
 LAYERS = _FOLDERS.split()
 TREES = {

@@ -13,7 +13,16 @@ from study.errors import InputError, unknown_name
 from study.logs.arrivals import from_step
 from study.numerics.chunks import Chunk
 from study.numerics.compiler import compiled
-from study.simulation.playback import Played, Tape, for_playing, play, play_chunk, start_playing
+from study.simulation.playback import (
+    Played,
+    Tape,
+    armed_from,
+    for_playing,
+    play,
+    play_chunk,
+    start_playing,
+    taken_signals,
+)
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Values
 from study.simulation.trace import as_trace
@@ -42,7 +51,7 @@ class Monitor:
         values = values._replace(model_state=tuple(states.values()), per_run=per_run)
         with jax.enable_x64(True):
             self._shared = jax.device_put(for_playing(values))
-        self._armed_from, self._steps = _armed_from(values), 0
+        self._armed_from, self._steps = armed_from(values), 0
         self._first: dict[str, float] = {}  # what has arrived while it waits to start
         self._waited = 0
 
@@ -108,7 +117,7 @@ def play_recorded(layout: Layout, values: Values, recorded: xr.Dataset) -> Playe
     first = max(int(np.isnan(x).argmin()) for x in given.values())
     given = {key: from_step(x, first) for key, x in given.items()}
     readings, commands = ({n: given[key] for n, key in table.items()} for table in sources)
-    armed = np.arange(first, recorded.sizes["time"]) >= _armed_from(values)
+    armed = np.arange(first, recorded.sizes["time"]) >= armed_from(values)
     played = play(layout, values, Tape(readings, commands, armed))
     signals = {
         name: np.append(np.full(first, 0.0 if name == "diagnosis" else np.nan), x)
@@ -117,16 +126,11 @@ def play_recorded(layout: Layout, values: Values, recorded: xr.Dataset) -> Playe
     return played._replace(signals=signals)
 
 
-def _armed_from(values: Values) -> float:
-    return float(values.windows.arming.at(values.healthy_steps))
-
-
 def _sources(layout: Layout, given: Container, plain_names: bool) -> tuple[dict, dict]:
     """The key of each reading, and of each command."""
-    readings = {n: f"{n}_reading" for n in (*layout.view.sensors, *layout.measured_inputs)}
+    readings, commands = taken_signals(layout)
     if plain_names:
         readings |= {n: column_of(layout, n) for n, key in readings.items() if key not in given}
-    commands = {name: name for name in layout.plant.inputs if name not in layout.measured_inputs}
     if lacking := [key for key in (*readings.values(), *commands) if key not in given]:
         what = "the step" if plain_names else "the recording"
         raise InputError(f"{what} lacks {', '.join(lacking)}")

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from study.bench.columns import column_of
 from study.bench.record import Record
 from study.bench.truth import TrueFaults
 from study.logs.log import stretches
@@ -13,7 +12,7 @@ from study.metrics.alarms import is_named_rightly, is_there
 from study.metrics.names import COUNTED, EVENTS, NEED_A_FAULT
 from study.metrics.windows import Limits, limits_of, scored_at
 from study.rig.faults import MAIN, FaultTable
-from study.simulation.playback import Tape, TrueTape, play
+from study.simulation.playback import TrueTape, play
 
 _OF_A_FAULT = ("rmse", "bias", "peak_error", "convergence_time")
 _NEED_ONSETS = ("detection_delay", "healthy_coverage")
@@ -49,14 +48,8 @@ def observe(
     counts = scored_at(windows, limits, index, _since_edges(layout.faults, faults, limits, index))
     scored = {g: counts[g] & recovered & record.whole(of) for g, of in layout.faults.groups.items()}
     watched = recovered & (index >= armed_from)
-    sensors = (*layout.view.sensors, *layout.measured_inputs)
-    tape = Tape(
-        readings={name: record.arrivals[column_of(layout, name)] for name in sensors},
-        commands={name: record.arrivals[name] for name in layout.plant.inputs},
-        armed=recovered & (index >= record.settled),  # whatever is known of the truth
-        valid=None if valid.all() else valid,
-        truth=TrueTape({**{name: signals[name] for name in bands}, **faults}, scored, watched),
-    )
+    truth = TrueTape({**{name: signals[name] for name in bands}, **faults}, scored, watched)
+    tape = record.tape()._replace(truth=truth)
     values = setup.values._replace(model_state=record.start)
     estimates, found, _, alarms = play(layout, values, tape, limits)
 

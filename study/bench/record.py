@@ -16,6 +16,7 @@ from study.logs.arrivals import arrivals_in, from_step, last_arrived, reading_of
 from study.logs.log import stretches
 from study.maths import Vector
 from study.rig.operating_points import point_at, signals_at
+from study.simulation.playback import Tape
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, prepare
 from study.support.words import percent
@@ -70,6 +71,17 @@ class Record(NamedTuple):
         restarts, horizon = plan_restarts(self.setup, self.signals, self.start, horizon)
         read = self.whole(responses(self.setup.layout, self.signals))
         return restarts and restarts._replace(flags=restarts.flags & read), horizon
+
+    def tape(self) -> Tape:
+        """What the monitor gets, whatever is known of the truth."""
+        layout, valid = self.setup.layout, self.running
+        sensors = (*layout.view.sensors, *layout.measured_inputs)
+        return Tape(
+            readings={name: self.arrivals[column_of(layout, name)] for name in sensors},
+            commands={name: self.arrivals[name] for name in layout.plant.inputs},
+            armed=self.after_recovery(valid) & (np.arange(len(valid)) >= self.settled),
+            valid=None if valid.all() else valid,
+        )
 
     def as_logged(self) -> dict[str, np.ndarray]:
         return {name: np.where(self.present[name], x, np.nan) for name, x in self.signals.items()}

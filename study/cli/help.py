@@ -13,7 +13,7 @@ _SECTIONS = {
     "margin": ("margin",),
     "tune": ("tune",),
     "certify": ("certify",),
-    "validation": ("validate",),
+    "validation": ("validate", "generate"),
     "calibration": ("calibrate",),
 }
 

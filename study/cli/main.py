@@ -33,6 +33,7 @@ COMMANDS = {
     "ingest": "a log in SI on one time grid: log=FILE bench=NAME",
     "validate": "the model and the observer against logs: log=FILE bench=NAME",
     "calibrate": "plant parameters fitted to healthy logs: log=FILE bench=NAME",
+    "generate": "the monitor as C99, held against JAX: [precision=single] [log=FILE]",
     "init": "a folder to start from: tolerances, a plant, an observer, the notebooks",
 }
 _FUNCTIONS = {"report": "write_report"}  # `study.report` is a package

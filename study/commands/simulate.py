@@ -45,15 +45,7 @@ def simulate(config: Config) -> Outcome:
     preflight("simulate", config)
     process.will_need("study.report.trace_page", *USED_BY_XARRAY)
     setup = prepare(config)
-    summary: dict[str, Any] = {"seed": config.seed, "root_seed": config.sweep.root_seed}
-    sizes: Any = config.scenario.fault.magnitude
-    notes = []
-    if config.faults:
-        name, case = choose_case(config, setup.layout, config.sweep.cases, config.case)
-        sizes, summary = sizes_in(setup.layout, case), summary | {"case": name}
-        notes.append(f"The case is {name}; case= chooses another.")
-    summary["true_faults"] = faults_in(setup.layout, sizes)
-    batch = Batch(config.sweep.root_seed, [0], [config.seed], [sizes], {})
+    batch, summary, notes = chosen_run(config, setup.layout)
     trace, metrics = trace_run(config, setup, batch)
     if is_coarse(config, setup, {}) if config.check_step is None else config.check_step:
         finer = config.changed(finer_step(config, setup, {}))
@@ -70,6 +62,19 @@ def simulate(config: Config) -> Outcome:
         summary["metrics"] = metrics
         outcome = publish_trace("simulate", folder, config, setup, trace, summary, notes)
     return outcome.requiring(config.require_pass_rate)
+
+
+def chosen_run(config: Config, layout: Layout) -> tuple[Batch, dict[str, Any], list[str]]:
+    """The run of `case=` and `seed=`, with what a summary and a report say of it."""
+    summary: dict[str, Any] = {"seed": config.seed, "root_seed": config.sweep.root_seed}
+    sizes: Any = config.scenario.fault.magnitude
+    notes = []
+    if config.faults:
+        name, case = choose_case(config, layout, config.sweep.cases, config.case)
+        sizes, summary = sizes_in(layout, case), summary | {"case": name}
+        notes.append(f"The case is {name}; case= chooses another.")
+    summary["true_faults"] = faults_in(layout, sizes)
+    return Batch(config.sweep.root_seed, [0], [config.seed], [sizes], {}), summary, notes
 
 
 def faults_in(layout: Layout, sizes: Any) -> list[str]:

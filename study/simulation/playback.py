@@ -61,6 +61,18 @@ def play(layout: Layout, values: Values, tape: Tape, limits: Limits | None = Non
     return Played(signals, metrics, state.monitor.observer, alarms)
 
 
+def taken_signals(layout: Layout) -> tuple[dict[str, str], dict[str, str]]:
+    """What a trace calls each reading that the monitor takes, and each command."""
+    readings = {n: f"{n}_reading" for n in (*layout.view.sensors, *layout.measured_inputs)}
+    commands = {name: name for name in layout.plant.inputs if name not in layout.measured_inputs}
+    return readings, commands
+
+
+def armed_from(values: Values) -> float:
+    """The step from which a monitor that knows of no onset may raise an alarm."""
+    return float(values.windows.arming.at(values.healthy_steps))
+
+
 def for_playing(values: Values, limits: Limits | None = None) -> tuple:
     """Without the rig's tables, whose sizes would become a part of the kernel."""
     rig: dict[str, Any] = dict.fromkeys(("forcing", "generators", "along_load", "delay_lines"))

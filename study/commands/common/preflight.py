@@ -18,11 +18,11 @@ _ON_LOGS = ("inspect", "ingest", "validate", "calibrate")
 _RATE = "require_false_alarms_per_hour"  # a plant's file may set it, so only a typed one is amiss
 ONLY_FOR = {
     "results": _ON_RESULTS,
-    "log": _ON_LOGS,
+    "log": (*_ON_LOGS, "generate"),
     "sample": ("replay",),
-    "case": ("replay", "simulate", "sensitivity"),
+    "case": ("replay", "simulate", "sensitivity", "generate"),
     "magnitude": ("replay", "sensitivity"),
-    "seed": ("replay", "simulate"),
+    "seed": ("replay", "simulate", "generate"),
     "write_log": ("simulate",),
     "format": ("export",),
     "dry_run": ("run",),
@@ -30,7 +30,7 @@ ONLY_FOR = {
     "require_pass_rate": ("run", "report", "simulate", "validate"),
     _RATE: ("run", "report", "validate"),
 }
-_NEEDED = {"replay": ("results", "sample")}
+_NEEDED = {"replay": ("results", "sample"), "generate": ()}
 _SEVERAL = {"results": ("report",), "log": ("validate", "calibrate")}
 
 
@@ -40,7 +40,7 @@ def preflight(command: str, config: Config) -> None:
     _check_keys(command, config)
     if command in (*_SWEEPING, "validate"):
         _trace_own_code(config, Plan(config).setup)
-    elif command in ("simulate", "calibrate", "certify"):
+    elif command in ("simulate", "calibrate", "certify", "generate"):
         _trace_own_code(config, check_run(config))
     if command in _SWEEPING and config.cluster.kind in ("slurm", "pbs") and not config.dry_run:
         from study.cluster.job_queue import check_queue
@@ -89,7 +89,7 @@ def _check_keys(command: str, config: Config) -> None:
         if getattr(config, key) in (None, ()):
             raise InputError(f"`study {command}` needs {key}=…")
     for key in takes:
-        paths: tuple[Path, ...] = getattr(config, key)
+        paths: tuple[Path, ...] = getattr(config, key) or ()
         if len(paths) > 1 and command not in _SEVERAL[key]:
             raise InputError(f"`study {command}` takes one {key}=; for several, use -m {key}=a,b")
         if missing := next((path for path in paths if not path.exists()), None):

@@ -1,0 +1,180 @@
+"""The text of monitor.h, monitor.c and replay.c."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from study.codegen import words
+from study.codegen.structs import Keys, Struct, struct_of
+from study.codegen.traced import TracedFunction, trace_monitor
+from study.codegen.translation.graph import Graph
+from study.codegen.translation.lowering import UnboundedLoop, lower
+from study.codegen.translation.operations import C_TYPES, literal
+from study.codegen.translation.printing import CFile
+from study.codegen.translation.program import Block, Buffer, touched_by
+from study.codegen.translation.storage import merge_buffers
+from study.codegen.translation.tracing import evaluate
+from study.quantity import Quantity
+from study.simulation.playback import armed_from, taken_signals
+from study.simulation.setup import Layout, Values
+from study.simulation.trace import describe_signals
+from study.user_code import plugins
+
+FILES = ("monitor.h", "monitor.c", "replay.c")
+_GAIN = 3  # keys that lead to one: `gains`, its group and its name
+_ARMED_FROM = ("gains", "armed_from")
+_IN_SAMPLES = {
+    "alarm_hold": "samples for which a value must be over its threshold",
+    "isolation_time": "samples for which a pattern of residuals must last",
+    "armed_from": "steps before which no alarm rises",
+}
+_OF_STATE: dict[Keys, str] = {
+    ("steps",): "since the observer started",
+    ("waited",): "steps before that, while a signal had not yet arrived",
+    ("first",): "what has arrived meanwhile",
+    ("alarms", "raised_at"): "the step at which each was first up; until then infinity",
+    ("readings",): "the last that arrived",
+    ("commands",): "the last that arrived",
+}
+
+
+class Sources(NamedTuple):
+    files: dict[str, str]
+    real: np.dtype
+    state_bytes: int
+    work_bytes: int  # of the arrays that a step keeps on the stack
+    compiled_in: list[str]  # the gains that decide the length of a loop
+    context: dict[str, Any]  # what a template gets
+
+
+def sources_of(
+    layout: Layout, values: Values, origin: Sequence[str], columns: Mapping[str, str]
+) -> Sources:
+    """`origin` goes at the top of each file. `columns` has a log's name for each reading."""
+    real = np.dtype(np.float64 if layout.precision == "double" else np.float32)
+    with jax.enable_x64(real == np.float64), plugins.blamed():
+        functions = start, step = trace_monitor(layout, values)
+        choices = [("gains", "observer", name) for name in layout.observer.choices]
+        blocks, buffers, fixed = _programs(functions, choices)
+
+    touched = {x for block in blocks for each in block.statements for x in touched_by(each)}
+    used = {keys[:_GAIN] for keys, buffer in buffers.items() if buffer in touched}
+    gains = {k: x for k, x in step.arguments.items() if k[0] == "gains" and k[:_GAIN] in used}
+    gains[_ARMED_FROM] = np.array(armed_from(values), real)
+    signals, (readings, commands) = describe_signals(layout), taken_signals(layout)
+    taken = [*readings.values(), *commands.values()]
+    given = [name for name in signals if ("results", name) in step.results]
+    leaves: dict[str, dict[Keys, Any]] = {
+        "gains": {keys[1:]: x for keys, x in gains.items()},
+        "now": {(n,): step.arguments["now", n] for n in taken} | {("disarmed",): np.False_},
+        "results": {(name,): step.results["results", name] for name in given}
+        | {keys: kind for keys, kind in step.results.items() if keys[0] == "alarms"},
+        "state": {(name,): np.uint64(0) for name in ("steps", "waited")}
+        | {("first", name): real.type(0) for name in taken}
+        | {keys[1:]: kind for keys, kind in start.results.items()},
+    }
+    structs = {n: struct_of(x, partial(_described, layout, signals, n)) for n, x in leaves.items()}
+    for keys, buffer in buffers.items():
+        part, below = ("results", keys) if keys[0] == "alarms" else (keys[0], keys[1:])
+        path = structs[str(part)].paths.get(below) if part in structs else None
+        buffer.name = f"{part}->{path[1:]}" if path else str(part)
+
+    file = CFile()
+    bodies, work = zip(*map(file.body, blocks), strict=True)
+    plain = {readings[name]: column for name, column in columns.items() if name in readings}
+    context = {
+        "origin": origin,
+        "real": C_TYPES[real.name],
+        "nan": literal(real.type("nan")),
+        "digits": 17 if real == np.float64 else 9,
+        "sample_time": literal(real.type(layout.sample_time)),
+        "exact_sample_time": repr(layout.sample_time),
+        "structs": structs,
+        "defaults": _defaults(gains, structs["gains"]),
+        "diagnoses": words.identifiers(f"MONITOR_{x.upper()}_" for x in layout.faults.diagnoses),
+        "taken": [(name, plain.get(name, name), signals[name].unit) for name in taken],
+        "given": given,
+        "has_observer": any(keys[0] == "observer" for keys in structs["state"].paths),
+        "preamble": file.preamble,
+        "bodies": bodies,
+    }
+    whole = np.dtype([(name, structs[name].dtype) for name in ("gains", "state")], align=True)
+    compiled_in = [".".join(map(str, keys[1:])) for keys in fixed if keys not in choices]
+    files = {name: render(name, context) for name in FILES}
+    return Sources(files, real, whole.itemsize, max(work), compiled_in, context)
+
+
+def render(name: str, context: Mapping[str, Any]) -> str:
+    templates = Environment(
+        loader=PackageLoader("study.codegen"),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {"commented": words.commented, "c_string": words.string}
+    return templates.get_template(f"{name}.j2").render(context)
+
+
+def _programs(
+    functions: Sequence[TracedFunction], fixed: list[Keys]
+) -> tuple[list[Block], dict[Keys, Buffer], list[Keys]]:
+    """With the gains that are compiled in: `fixed`, and any without which a loop has no bound."""
+    buffers = {
+        keys: Buffer(np.dtype(kind.dtype), kind.size)
+        for function in functions
+        for keys, kind in (function.arguments | function.results).items()
+    }
+    try:
+        return [_program(function, buffers, fixed) for function in functions], buffers, fixed
+    except UnboundedLoop as loop:
+        needed = (keys[:_GAIN] for keys, buffer in buffers.items() if buffer in loop.inputs)
+        if not (gains := [keys for keys in dict.fromkeys(needed) if keys[0] == "gains"]):
+            raise
+        return _programs(functions, [*fixed, *gains])
+
+
+def _program(function: TracedFunction, buffers: Mapping[Keys, Buffer], fixed: list[Keys]) -> Block:
+    graph = Graph()
+    arguments = [
+        graph.constant(x)
+        if keys[0] == "nominal" or keys[:_GAIN] in fixed
+        else graph.node("input", (), x.shape, x.dtype, buffers[keys])
+        for keys, x in function.arguments.items()
+    ]
+    results = zip(function.results, evaluate(graph, function.jaxpr, arguments), strict=True)
+    block = lower(graph.region, [(buffers[keys], node) for keys, node in results])
+    merge_buffers(block)
+    return block
+
+
+def _defaults(gains: Mapping[Keys, np.ndarray], struct: Struct) -> list[tuple[str, str]]:
+    return [(struct.paths[keys[1:]], literal(value[()])) for keys, value in gains.items()]
+
+
+def _described(layout: Layout, signals: Mapping[str, Quantity], part: str, keys: Keys) -> str:
+    """The comment on a member of one of the structs."""
+    quantity: Quantity | None = None
+    match (part, *keys):
+        case ("now", "disarmed"):
+            return "while true, no alarm rises, and the detectors start afresh"
+        case ("results", "diagnosis"):
+            return "a monitor_diagnosis: the first that was named, which stays"
+        case ("results", "alarms"):
+            return "whether each is up at this step"
+        case ("gains", str(name)):
+            return _IN_SAMPLES.get(name, "")
+        case ("gains", "observer" | "detector" as owner, str(name)):
+            quantity = getattr(layout, str(owner)).gains.get(name)
+        case ("gains", "residual_threshold", name):
+            quantity = signals.get(f"{name}_residual")
+        case ("gains", _, str(name)) | ("now" | "results", str(name)):
+            quantity = signals.get(name)
+        case ("state", "first" | "readings" | "commands", str(name)):
+            quantity = signals.get(name)
+        case ("state", *_):
+            return _OF_STATE.get(keys, "")
+    return f"{quantity.long_name} [{quantity.unit}]" if quantity else ""
