@@ -11,13 +11,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from study.codegen import words
 from study.codegen.structs import Keys, Struct, struct_of
 from study.codegen.traced import TracedFunction, trace_monitor
-from study.codegen.translation.graph import Graph
-from study.codegen.translation.lowering import UnboundedLoop, lower
+from study.codegen.translation.function import translate
+from study.codegen.translation.lowering import UnboundedLoop
 from study.codegen.translation.operations import C_TYPES, literal
 from study.codegen.translation.printing import CFile
 from study.codegen.translation.program import Block, Buffer, touched_by
-from study.codegen.translation.storage import merge_buffers
-from study.codegen.translation.tracing import evaluate
 from study.quantity import Quantity
 from study.simulation.playback import armed_from, taken_signals
 from study.simulation.setup import Layout, Values
@@ -95,7 +93,7 @@ def sources_of(
         "exact_sample_time": repr(layout.sample_time),
         "structs": structs,
         "defaults": _defaults(gains, structs["gains"]),
-        "diagnoses": words.identifiers(f"MONITOR_{x.upper()}_" for x in layout.faults.diagnoses),
+        "diagnoses": words.identifiers(f"is_{name.lower()}" for name in layout.faults.diagnoses),
         "taken": [(name, plain.get(name, name), signals[name].unit) for name in taken],
         "given": given,
         "has_observer": any(keys[0] == "observer" for keys in structs["state"].paths),
@@ -138,17 +136,11 @@ def _programs(
 
 
 def _program(function: TracedFunction, buffers: Mapping[Keys, Buffer], fixed: list[Keys]) -> Block:
-    graph = Graph()
     arguments = [
-        graph.constant(x)
-        if keys[0] == "nominal" or keys[:_GAIN] in fixed
-        else graph.node("input", (), x.shape, x.dtype, buffers[keys])
-        for keys, x in function.arguments.items()
+        value if keys[0] == "nominal" or keys[:_GAIN] in fixed else buffers[keys]
+        for keys, value in function.arguments.items()
     ]
-    results = zip(function.results, evaluate(graph, function.jaxpr, arguments), strict=True)
-    block = lower(graph.region, [(buffers[keys], node) for keys, node in results])
-    merge_buffers(block)
-    return block
+    return translate(function.jaxpr, arguments, [buffers[keys] for keys in function.results])
 
 
 def _defaults(gains: Mapping[Keys, np.ndarray], struct: Struct) -> list[tuple[str, str]]:

@@ -53,7 +53,7 @@ def trace_monitor(layout: Layout, values: Values) -> tuple[TracedFunction, Trace
     shared = _typed({"nominal": values.nominal, "gains": gains, "now": now})
     timed = shared | _typed({"index": 0.0, "armed": False})
     # A Python 0 in the first state may stand for a float, so its types are those after a step.
-    kinds = jax.eval_shape(lambda given: step(given | {"state": begin(given)}), timed)["state"]
+    kinds = jax.eval_shape(step, timed | {"state": jax.eval_shape(begin, shared)})["state"]
     kinds = jax.tree.map(lambda kind: jax.ShapeDtypeStruct(kind.shape, kind.dtype), kinds)
 
     def as_carried(state: MonitorState) -> dict:

@@ -32,6 +32,7 @@ from study.errors import InputError
 
 _CHAINED = ("add", "max", "min")
 _FEWEST_ROLLED = 8  # like terms of a chain that become a loop
+_TERMS_IN_A_TURN = 5  # of a long sum: with one, counting the turns would take as long as adding
 _DEEPEST_SCALAR, _DEEPEST_ARRAY = 6, 24  # a scalar costs nothing to name, but an array takes room
 
 
@@ -101,7 +102,7 @@ class _Lowering:
                 return self._put(node)
             case "reduce":
                 (terms,), first = node.args, Known(_neutral(node))
-                fold = Fold(node.detail, first, self._values[terms], terms.shape[-1])
+                fold = Fold(node.detail, first, (self._values[terms],), terms.shape[-1])
                 return self._stored(fold if terms.size else first, node)
         first, *others = (self._values[arg] for arg in node.args)
         goes_on = node.op in _CHAINED and isinstance(first, Apply) and first.op == node.op
@@ -219,7 +220,10 @@ def _rolled(expression: Expression) -> Expression:
             chain += terms
         else:
             first = Apply(op, tuple(chain), dtype) if len(chain) > 1 else chain[0]
-            chain = [Fold(op, first, _stacked(terms), len(terms))]
+            width = _TERMS_IN_A_TURN if op == "add" and len(terms) >= 3 * _TERMS_IN_A_TURN else 1
+            turns = len(terms) // width
+            each = tuple(_stacked(terms[k::width][:turns]) for k in range(width))
+            chain = [Fold(op, first, each, turns), *terms[turns * width :]]
     if len(chain) == len(operands):
         return with_parts(expression, _rolled)
     return _rolled(Apply(op, tuple(chain), dtype) if len(chain) > 1 else chain[0])

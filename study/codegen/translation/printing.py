@@ -29,7 +29,8 @@ from study.codegen.translation.storage import allocate
 from study.codegen.words import comment
 
 _WIDTH, _INDENT = 100, "    "
-_ANY_COMPILER_FITS = 2**31  # an index in an `int`
+_LARGEST_INDEX = 2**30  # whose sums still fit an `int`
+_BINDING = {"lt": 0, "le": 0, "gt": 0, "ge": 0, "add": 1, "sub": 1, "mul": 2, "div": 2}
 
 
 class CFile:
@@ -145,19 +146,22 @@ class _Function:
             case Fold():
                 return self._fold(expression, counters)
 
-    def _operand(self, expression: Expression, counters: tuple[str, ...]) -> str:
-        """In brackets, unless it is one word, an entry of an array, or a call."""
+    def _operand(self, expression: Expression, counters: tuple[str, ...], of: str = "") -> str:
+        """In brackets, unless every reader knows that it binds more tightly than `of`."""
         text = self._text(expression, counters)
-        if isinstance(expression, Apply):
-            op, operands, dtype = expression
-            return text if self.file.spelling(op, operands[:3], dtype).is_call else f"({text})"
-        return f"({text})" if text.startswith("-") else text
+        if not isinstance(expression, Apply):
+            return f"({text})" if text.startswith("-") else text
+        op, operands, dtype = expression
+        is_tighter = dtype.kind == "f" and _BINDING.get(op, 0) > _BINDING.get(of, len(_BINDING))
+        is_call = self.file.spelling(op, operands[:3], dtype).is_call
+        return text if is_tighter or is_call else f"({text})"
 
     def _apply(self, expression: Apply, counters: tuple[str, ...]) -> str:
         op, operands, dtype = expression
         count = 3 if op == "select" else 2
         form = self.file.spelling(op, operands[:count], dtype)
-        texts = [(self._text if form.is_call else self._operand)(x, counters) for x in operands]
+        print_one = self._text if form.is_call else partial(self._operand, of=op)
+        texts = [print_one(operand, counters) for operand in operands]
         text = form.text.format(*texts[:count])
         for further in texts[count:]:
             text = form.text.format(text, further)
@@ -169,7 +173,7 @@ class _Function:
         name, counter = f"so_far{self._folds}", f"i{len(counters)}"
         self.write(f"{C_TYPES[fold.dtype.name]} {name} = {first};")
         self.write(f"for (int {counter} = 0; {counter} < {fold.turns}; ++{counter}) {{")
-        operands = Load(Buffer(fold.dtype, 1, name), Known(np.array(0))), fold.term
+        operands = Load(Buffer(fold.dtype, 1, name), Known(np.array(0))), *fold.terms
         step = self._apply(Apply(fold.op, operands, fold.dtype), (*counters, counter))
         self.write(f"{name} = {step};")
         self.write("}")
@@ -229,7 +233,7 @@ def _steps(offsets: np.ndarray) -> list[np.ndarray]:
 
 
 def _is_linear(offsets: np.ndarray) -> bool:
-    if abs(offsets.astype(float)).max() >= _ANY_COMPILER_FITS / 2:
+    if abs(offsets.astype(float)).max() > _LARGEST_INDEX:
         return False
     lines = [np.arange(len(along)) * along[min(1, len(along) - 1)] for along in _steps(offsets)]
     return np.array_equal(offsets.ravel()[0] + sum(np.ix_(*lines)), offsets)

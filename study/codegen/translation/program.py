@@ -51,11 +51,11 @@ class Apply(NamedTuple):
 
 
 class Fold(NamedTuple):
-    """`first`, combined with each `term` of one more loop."""
+    """`first`, combined with the `terms` of each turn of one more loop."""
 
     op: str
     first: "Expression"
-    term: "Expression"
+    terms: tuple["Expression", ...]
     turns: int
 
     @property
@@ -100,8 +100,8 @@ def parts_of(expression: Expression) -> tuple[Expression, ...]:
             return (offset,)
         case Apply(_, operands, _):
             return operands
-        case Fold(_, first, term, _):
-            return first, term
+        case Fold(_, first, terms, _):
+            return first, *terms
     return ()
 
 
@@ -117,8 +117,8 @@ def with_parts(expression: Expression, change: Callable[[Expression], Expression
             return Load(buffer, change(offset))
         case Apply(op, operands, dtype):
             return Apply(op, tuple(map(change, operands)), dtype)
-        case Fold(op, first, term, turns):
-            return Fold(op, change(first), change(term), turns)
+        case Fold(op, first, terms, turns):
+            return Fold(op, change(first), tuple(map(change, terms)), turns)
     return expression
 
 
