@@ -80,7 +80,7 @@ def run_alone(
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """A batch of one run, with every signal. It is far quicker to trace than `run_batch`."""
     whole = layout._replace(starts_healthy=False, frozen=False)  # there is nothing to share
-    shared = _sized(layout, values, batch), _typed(layout, batch)
+    shared = with_room(layout, values, batch.drawn), _typed(layout, batch)
     start = compiled(_start_alone, whole)(shared)
     _, signals, metrics = in_chunks(compiled(_run_alone, whole), shared, start, (), values.steps)
     return metrics, signals
@@ -114,7 +114,7 @@ def _batch_kernel(
     wide = not layout.observer.keeps_matrices
     kernel = compiled(_run_batch, layout, recording.signals, slots, wide=wide)
     return partial(
-        kernel, _sized(layout, values, batch), _typed(layout, batch), recording.every, lane
+        kernel, with_room(layout, values, batch.drawn), _typed(layout, batch), recording.every, lane
     )
 
 
@@ -122,9 +122,9 @@ def _padded(size: int, least: int) -> int:
     return max(1 << (size - 1).bit_length(), least)
 
 
-def _sized(layout: Layout, values: Values, batch: Batch) -> Values:
+def with_room(layout: Layout, values: Values, drawn: Mapping[str, Any]) -> Values:
     """With room for the batch's longest delays, and with rows of forcing that no run gets to."""
-    per_run = {**values.per_run, **batch.drawn}
+    per_run = {**values.per_run, **drawn}
     lines = delay_lines(layout.sensors, per_run, layout.truth.parameters, layout.sample_time)
     rows = len(values.forcing.values)
     added = 0, _padded(rows, _LEAST_ROWS) - rows

@@ -83,7 +83,7 @@ def evaluate(graph: Graph, closed: Any, args: Sequence[Node]) -> list[Node]:
         try:
             results = _apply(graph, equation, operands) if equation.outvars else []
         except NotTranslatable as error:
-            results = [_refused(graph, name.aval, str(error)) for name in equation.outvars]
+            results = [_refused(graph, operands, x.aval, str(error)) for x in equation.outvars]
         values.update(zip(equation.outvars, results, strict=True))
     graph.source = caller
     return [read(atom) for atom in jaxpr.outvars]
@@ -95,9 +95,9 @@ def _constant(graph: Graph, value: Any, kind: Any) -> Node:
     return graph.constant(np.asarray(value, kind.dtype))
 
 
-def _refused(graph: Graph, kind: Any, reason: str) -> Node:
+def _refused(graph: Graph, args: Sequence[Node], kind: Any, reason: str) -> Node:
     dtype = kind.dtype if isinstance(kind.dtype, np.dtype) else bool
-    return graph.add("refused", (), kind.shape, dtype, reason)
+    return graph.add("refused", args, kind.shape, dtype, reason)
 
 
 def _source_of(equation: JaxprEqn, caller: SourceLine) -> SourceLine:
@@ -161,7 +161,9 @@ def _operation(graph: Graph, equation: JaxprEqn, args: list[Node]) -> list[Node]
     if name not in EXPANSIONS:
         raise NotTranslatable(f"the operation `{name}` has no translation into C")
     operands = (jax.ShapeDtypeStruct(arg.shape, arg.dtype) for arg in args)
-    return evaluate(graph, jax.make_jaxpr(partial(EXPANSIONS[name], **params))(*operands), args)
+    with jax.numpy_rank_promotion("allow"):
+        expanded = jax.make_jaxpr(partial(EXPANSIONS[name], **params))(*operands)
+    return evaluate(graph, expanded, args)
 
 
 def _is_foldable(equation: JaxprEqn, args: Sequence[Node]) -> bool:
