@@ -62,17 +62,17 @@ def main():
     wanted, overrides = parser.parse_known_args()
     onset = 3600 * wanted.hours
     timing = f"scenario.fault.onset={onset}", f"scenario.duration={onset + AFTER_THE_LEAK}"
-    config = study.configure(*FIELD, *timing, "metrics.alarm.armed_from=45", *overrides)
+    config = study.configure(*FIELD, *timing, *overrides)
     plan = Plan(config)
     layout, values, _ = plan.setup
     layout = layout._replace(starts_healthy=False, trades_off=False)
-    drawn = {name: draws[wanted.unit] for name, draws in plan.draws.items()}
+    drawn = {name: draws[wanted.unit] for name, draws in plan.draws.items()} | {"onset": onset}
     sizes = tuple(sizes_in(layout, {"leak": config.faults["leak"].size}))
     seeds = np.uint32([config.sweep.root_seed, wanted.unit, 0])
     unit = with_room(layout, values, drawn), drawn, sizes, tuple(seeds)
 
     state, advance = compiled(started, layout)(unit), compiled(advanced, layout)
-    ends = np.int32([*np.linspace(0, values.healthy_steps, LOOKS + 1), values.steps])
+    ends = np.int32([*np.linspace(0, onset / layout.sample_time, LOOKS + 1), values.steps])
     print("   hours  false alarms  least eigenvalue  asymmetry  leak (g/s)")
     for first, last in pairwise(ends):
         state, metrics = advance(unit, state, first, last)

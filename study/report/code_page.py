@@ -25,8 +25,6 @@ def code_page(
     summary: Summary, layout: Layout, folder: Path, in_jax: xr.Dataset, in_c: xr.Dataset | None
 ) -> Page:
     source = printable(summary["log"] or "a simulated run")
-    if summary["log"] and summary["simulated"]:
-        source = f"the simulated log {source}"
     verdict = {
         "pass": f"PASS: on {source}, the C gives what JAX gives, to rounding.",
         "fail": f"FAIL: on {source}, the C differs from JAX by more than rounding.",
