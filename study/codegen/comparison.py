@@ -39,8 +39,8 @@ def columns_of(layout: Layout, tape: Tape) -> dict[str, np.ndarray]:
     return {
         **{key: tape.readings[name] for name, key in readings.items()},
         **{key: tape.commands[name] for name, key in commands.items()},
-        "armed": tape.armed,
-        "running": np.ones(len(tape.armed)) if tape.valid is None else tape.valid,
+        "monitor.armed": tape.armed,
+        "monitor.running": np.ones(len(tape.armed)) if tape.valid is None else tape.valid,
     }
 
 

@@ -16,6 +16,7 @@ from study.codegen.translation.lowering import UnboundedLoop
 from study.codegen.translation.operations import C_TYPES, literal
 from study.codegen.translation.printing import CFile
 from study.codegen.translation.program import Block, Buffer, touched_by
+from study.errors import InputError
 from study.quantity import Quantity
 from study.simulation.playback import armed_from, taken_signals
 from study.simulation.setup import Layout, Values
@@ -53,10 +54,12 @@ def sources_of(
     layout: Layout, values: Values, origin: Sequence[str], columns: Mapping[str, str]
 ) -> Sources:
     """`origin` goes at the top of each file. `columns` has a log's name for each reading."""
+    if "disarmed" in layout.plant.inputs:
+        raise InputError("in C, `disarmed` is a flag of the monitor's: give the input another name")
     real = np.dtype(np.float64 if layout.precision == "double" else np.float32)
     with jax.enable_x64(real == np.float64), plugins.blamed():
         functions = start, step = trace_monitor(layout, values)
-        choices = [("gains", "observer", name) for name in layout.observer.choices]
+        choices: list[Keys] = [("gains", "observer", name) for name in layout.observer.choices]
         blocks, buffers, fixed = _programs(functions, choices)
 
     touched = {x for block in blocks for each in block.statements for x in touched_by(each)}

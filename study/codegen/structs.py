@@ -46,11 +46,11 @@ def _type_of(
 ) -> tuple[_Type, dict[Keys, str]]:
     if len(below[0]) == depth:
         leaf = kinds[below[0]]
-        name, dtype = (C_TYPES[leaf.dtype.name],), np.dtype(leaf.dtype)
+        word, dtype = (C_TYPES[leaf.dtype.name],), np.dtype(leaf.dtype)
         if leaf.size == 1:
-            return _Type(name, "", dtype), {below[0]: ""}
+            return _Type(word, "", dtype), {below[0]: ""}
         note = f"{' by '.join(map(str, leaf.shape))}, row after row" * (len(leaf.shape) > 1)
-        return _Type(name, f"[{leaf.size}]", np.dtype((dtype, leaf.size)), note), {below[0]: ""}
+        return _Type(word, f"[{leaf.size}]", np.dtype((dtype, leaf.size)), note), {below[0]: ""}
     keys = list(dict.fromkeys(each[depth] for each in below))
     parts = [
         _type_of([each for each in below if each[depth] == key], kinds, depth + 1, describe)

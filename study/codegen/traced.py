@@ -40,9 +40,8 @@ def trace_monitor(layout: Layout, values: Values) -> tuple[TracedFunction, Trace
         return monitor_of(given).init(guess, *signals_of(given))
 
     def step(given: dict) -> dict:
-        monitor = monitor_of(given)
-        now = given["index"], *signals_of(given), given["armed"]
-        state, found = monitor.step(given["state"], *now)
+        monitor, (read, commanded) = monitor_of(given), signals_of(given)
+        state, found = monitor.step(given["state"], given["index"], read, commanded, given["armed"])
         results = {name: jnp.asarray(x, float) for name, x in monitor.signals(state, found).items()}
         results["diagnosis"] = results["diagnosis"].astype(jnp.int32)
         return {"state": state, "results": results, "alarms": state.alarms.up}

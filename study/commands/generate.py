@@ -37,6 +37,7 @@ from study.simulation.trace import as_trace, trace_run
 from study.support import process, provenance
 from study.support.files import write_text
 from study.support.words import short_name
+from study.user_code import plugins
 
 READINGS = "readings.csv"
 _SPEED_IN_MEANS = 2  # of the processor for which the report gives the length of the queue
@@ -67,7 +68,7 @@ def generate(config: Config) -> Outcome:
     layout, values = setup.layout, setup.values
     columns = {name: column_of(layout, name) for name in layout.sensors}
     with process.busy("Translating the monitor"):
-        sources = sources_of(layout, values, _origin(config, layout), columns)
+        sources = sources_of(layout, values, _origin(config, recorded), columns)
     time, tape, summary, notes = recorded or _simulated(config, setup)
     given = comparison.columns_of(layout, tape)
     log = f"{SIMULATED_TITLE}\n" * summary["simulated"] + comparison.as_csv({"time": time, **given})
@@ -95,15 +96,16 @@ def generate(config: Config) -> Outcome:
         return publish(folder, "generate", naming_own_code(page, config), summary, in_c)
 
 
-def _origin(config: Config, layout: Layout) -> list[str]:
-    settings = json.dumps(config.plain(RunSettings)).encode()
+def _origin(config: Config, recorded: Recorded | None) -> list[str]:
+    own_code = (plugins.source_of(name) or b"" for name in config.parts.values())
+    digest = provenance.digest([json.dumps(config.plain(RunSettings)).encode(), *own_code])
     names = {part: getattr(config, part).name for part in ("plant", "observer", "detector")}
-    parts = (f"{part} {short_name(name)}" for part, name in names.items())
+    parts, versions = (f"{n} {short_name(x)}" for n, x in names.items()), provenance.versions()
     return [
-        f"Made by fault-study {provenance.versions()['fault-study']} "
-        f"with JAX {provenance.versions()['jax']}, "
-        f"from the {CONFIG} whose digest is {provenance.digest([settings])}:",
-        f"{', '.join(parts)}, in {layout.precision} precision.",
+        f"Made by fault-study {versions['fault-study']}, with JAX {versions['jax']}.",
+        f"Config {digest}, which {CONFIG} holds:",
+        f"{', '.join(parts)}, in {config.precision} precision.",
+        *([f"Its sample time and its start suit {recorded.summary['log']}."] if recorded else []),
     ]
 
 

@@ -96,7 +96,8 @@ def test_every_shipped_detector_is_tried_above():
 @pytest.mark.parametrize("name", [SLIDING[0], *(pytest.param(x, marks=slow) for x in SLIDING[1:])])
 def test_each_step_of_a_sliding_mode_from_the_same_state(name):
     overrides = (*ON_THE_STACK, f"observer={name}")
-    overrides += ("observer.gains.healthy_until=4",) * ("healthy_until" in OBSERVERS[name].gains)
+    if "healthy_until" in OBSERVERS[name].gains:
+        overrides += "observer.gains.healthy_from=1", "observer.gains.healthy_until=4"
     config, (trace, _) = study.configure(*overrides), traced(*overrides)
     (layout, values, _), structs = check_run(config), written(config).context["structs"]
     keys, steps = taken_signals(layout), np.arange(trace.sizes["time"])
@@ -168,7 +169,7 @@ def drive(tmp_path_factory):
 
 def test_signals_that_come_late_or_not_at_all_as_in_the_python_monitor(drive):
     given = table_of((drive[0].folder / "readings.csv").read_bytes().partition(b"\n")[2])
-    del given["armed"], given["running"]
+    del given["monitor.armed"], given["monitor.running"]
     random = np.random.default_rng(0)
     for start, name in enumerate(list(given)[1:], start=2):
         given[name][random.random(len(given[name])) < 0.3] = np.nan
@@ -191,7 +192,10 @@ def test_replay_takes_the_log_that_simulate_writes_also_from_a_spreadsheet(drive
     quoted = "".join(
         f'"{line.replace(",", chr(34) + ", " + chr(34))}"\r\n' for line in log.splitlines()[1:]
     )
-    assert run(drive[1], f"{quoted}\r\n".encode("utf-8-sig")) == plain
+    assert run(drive[1], f"{quoted}\r\n,,\r\n".encode("utf-8-sig")) == plain
+
+
+FIRST_ROW = "time,velocity,motor_voltage\n0,1,1\n"
 
 
 @pytest.mark.parametrize(
@@ -201,10 +205,13 @@ def test_replay_takes_the_log_that_simulate_writes_also_from_a_spreadsheet(drive
         ("time,velocity\n0,1\n", "no column motor_voltage"),
         ("time,velocity [mm/s],motor_voltage\n0,1,1\n", "velocity_reading must be in m/s"),
         ("time,velocity,motor_voltage,motor_voltage\n", "two columns are called motor_voltage"),
-        ("time,velocity,motor_voltage\n0,1,1\n0.001,1;5,1\n", "line 3: velocity_reading is not a number"),
-        ("time,velocity,motor_voltage\n0,1,1\n0.001,1\n", "line 3: this row has not as many cells"),
-        ("time,velocity,motor_voltage\n0,1,1\n0.01,1,1\n", "line 3: the samples must be 0.001 s apart"),
-        ("time,velocity,motor_voltage\n,1,1\n", "line 2: the samples must be"),
+        (f"{FIRST_ROW}0.001,1;5,1\n", "line 3: velocity_reading is not a number: 1;5"),
+        (f"{FIRST_ROW}0.001,1\n", "line 3: this row has not as many cells"),
+        (f"{FIRST_ROW}0.01,1,1\n", "line 3: the samples must be 0.001 s apart"),
+        ("time,velocity,motor_voltage\n,1,1\n", "line 2: this row has no time"),
+        (f"{FIRST_ROW}#N/A,1,1\n", "line 3: time is not a number: #N/A"),
+        ("time,velocity,motor_voltage\n0,,1\n", "ended before each signal had arrived"),
+        ("time;velocity;motor_voltage\n0;1;1\n", "plain CSV with commas"),
         ('time,velocity,motor_voltage\n0,"1' + 9999 * "1", "a quote is not closed"),
         ("t\0i\0m\0e\0", "not UTF-8"),
     ],
@@ -277,8 +284,16 @@ def test_another_process_with_no_compiler_writes_the_same_text(drive):
 @pytest.mark.parametrize(
     ("old", "new", "said"),
     [
-        (r"(\n    results->fault_estimate =)", r"\1 1.000001 *", "Beyond rounding: fault_estimate."),
-        (r"(\n    results->fault_estimate =)", r"\1 (double)NAN *", "Beyond rounding: fault_estimate."),
+        (
+            r"(\n    results->fault_estimate =)",
+            r"\1 1.000001 *",
+            "Beyond rounding: fault_estimate.",
+        ),
+        (
+            r"(\n    results->fault_estimate =)",
+            r"\1 (double)NAN *",
+            "Beyond rounding: fault_estimate.",
+        ),
         (r"due && !now.disarmed", "due && false", "The C names no fault, and JAX 'fault'"),
     ],
 )

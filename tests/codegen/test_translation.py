@@ -158,7 +158,7 @@ def test_loops_and_branches():
             lax.fori_loop(0, 3, lambda _, x: (x[1].T, x[0] + x[1], x[0]), (m, 2 * m, 3 * m)),
             lax.fori_loop(0, 4, triangle, 0.0),
             lax.fori_loop(0, count, lambda k, x: x.at[k % 4].add(x.sum()), v),
-            [lax.cond(x > 0, lambda: (v, x), lambda: (-v, 2.0)) for x in v[:2]],
+            [lax.cond(x > 0, lambda x: (v, x), lambda _: (-v, 2.0), x) for x in v[:2]],
             [lax.switch((v[0] > 0) * k, cases, m) for k in range(4)],
         ]
 

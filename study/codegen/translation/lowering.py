@@ -101,9 +101,9 @@ class _Lowering:
             case "put":
                 return self._put(node)
             case "reduce":
-                (terms,), first = node.args, Known(_neutral(node))
-                fold = Fold(node.detail, first, (self._values[terms],), terms.shape[-1])
-                return self._stored(fold if terms.size else first, node)
+                (terms,), neutral = node.args, Known(_neutral(node))
+                fold = Fold(node.detail, neutral, (self._values[terms],), terms.shape[-1])
+                return self._stored(fold if terms.size else neutral, node)
         first, *others = (self._values[arg] for arg in node.args)
         goes_on = node.op in _CHAINED and isinstance(first, Apply) and first.op == node.op
         return Apply(node.op, (*(parts_of(first) if goes_on else [first]), *others), node.dtype)

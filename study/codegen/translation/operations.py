@@ -3,7 +3,7 @@
 So `max` passes a NaN on, integers wrap around, and no input has undefined behaviour.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -112,8 +112,8 @@ def spelling(op: str, operands: list[np.dtype], result: np.dtype) -> Spelling:
     )
 
 
-def literal(value: np.generic) -> str:
-    """The shortest text that gives the same number, in the same type."""
+def literal(value: Any) -> str:
+    """The shortest text that gives the same NumPy number, in the same type."""
     dtype = value.dtype
     if dtype.kind == "b":
         return "true" if value else "false"

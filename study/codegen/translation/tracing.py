@@ -89,6 +89,11 @@ def evaluate(graph: Graph, closed: Any, args: Sequence[Node]) -> list[Node]:
     return [read(atom) for atom in jaxpr.outvars]
 
 
+def _kinds(atoms: Sequence[Any]) -> list[Any]:
+    """Each has a shape and a dtype."""
+    return [atom.aval for atom in atoms]
+
+
 def _constant(graph: Graph, value: Any, kind: Any) -> Node:
     if not isinstance(kind.dtype, np.dtype):  # a random key, whose every use is refused
         return graph.constant(np.zeros(kind.shape, bool))
@@ -120,12 +125,13 @@ def _source_of(equation: JaxprEqn, caller: SourceLine) -> SourceLine:
 
 def _apply(graph: Graph, equation: JaxprEqn, args: list[Node]) -> list[Node]:
     name, params = equation.primitive.name, equation.params
-    kinds = [variable.aval for variable in equation.outvars]
+    kinds = _kinds(equation.outvars)
     if name in _CALLS:
         return evaluate(graph, params.get("jaxpr") or params["call_jaxpr"], args)
     if name in _UNCHANGED:
         return args
-    if not all(isinstance(x.aval.dtype, np.dtype) for x in (*equation.invars, *equation.outvars)):
+    dtypes = [kind.dtype for kind in (*_kinds(equation.invars), *kinds)]
+    if not all(isinstance(dtype, np.dtype) for dtype in dtypes):
         raise NotTranslatable("random numbers have no translation into C")
     if name in _MOVES:
         return _moved(graph, equation, args)
@@ -134,7 +140,7 @@ def _apply(graph: Graph, equation: JaxprEqn, args: list[Node]) -> list[Node]:
     if _is_foldable(equation, args):
         found = _bound(equation, [arg.detail for arg in args])
         return [_constant(graph, value, kind) for value, kind in zip(found, kinds, strict=True)]
-    if odd := [str(x.dtype) for x in (*args, *kinds) if x.dtype.name not in C_TYPES]:
+    if odd := [dtype for dtype in dtypes if dtype.name not in C_TYPES]:
         raise NotTranslatable(f"numbers of the type {odd[0]} have no translation into C")
     if name == "while":
         return _loop(graph, args, **params)
@@ -144,7 +150,7 @@ def _apply(graph: Graph, equation: JaxprEqn, args: list[Node]) -> list[Node]:
 
 
 def _operation(graph: Graph, equation: JaxprEqn, args: list[Node]) -> list[Node]:
-    name, params, kind = equation.primitive.name, equation.params, equation.outvars[0].aval
+    name, params, kind = equation.primitive.name, equation.params, _kinds(equation.outvars)[0]
     if name.startswith("reduce_") and (op := _REDUCTIONS.get(name.removeprefix("reduce_"))):
         axes, (array,) = params["axes"], args
         last = np.moveaxis(offsets_of(array.shape), axes, range(-len(axes), 0))
@@ -172,12 +178,12 @@ def _is_foldable(equation: JaxprEqn, args: Sequence[Node]) -> bool:
         return False
     if _RENAMED.get(name, name) not in OPERATIONS:
         return True
-    return equation.outvars[0].aval.size <= _LARGEST_FOLDED or any(
+    return _kinds(equation.outvars)[0].size <= _LARGEST_FOLDED or any(
         arg.size > _LARGEST_FOLDED and arg.detail.ndim == 1 for arg in args
     )
 
 
-def _bound(equation: JaxprEqn, arrays: Sequence[np.ndarray]) -> list[Any]:
+def _bound(equation: JaxprEqn, arrays: Sequence[Any]) -> list[Any]:
     """What JAX itself makes of an equation."""
     found = equation.primitive.bind(*arrays, **equation.params)
     return found if equation.primitive.multiple_results else [found]
