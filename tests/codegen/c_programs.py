@@ -1,5 +1,6 @@
 """Compiles generated C as strictly as we promise, and runs it under the sanitisers."""
 
+import io
 import shutil
 import subprocess
 from pathlib import Path
@@ -7,7 +8,10 @@ from pathlib import Path
 import jax
 import numpy as np
 import pytest
+from support import SHORT_DRIVE
 
+from study.checks.config import check_run
+from study.codegen.sources import sources_of
 from study.codegen.translation.function import translate
 from study.codegen.translation.operations import C_TYPES, literal
 from study.codegen.translation.printing import CFile
@@ -15,6 +19,7 @@ from study.codegen.translation.program import Buffer
 
 STRICT = ("-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wdouble-promotion", "-Werror")
 SANITISED = (*STRICT, "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover")
+NOISY_DRIVE = (*SHORT_DRIVE, "sensors.velocity.noise=0.0001")
 
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 
@@ -72,3 +77,31 @@ def in_c(function, *arguments):
         results.append(np.frombuffer(written, kind.dtype, kind.size).reshape(kind.shape))
         written = written[results[-1].nbytes :]
     return results
+
+
+def written(config):
+    """Just the files, here."""
+    layout, values, _ = check_run(config)
+    sources = sources_of(layout, values, [], {})
+    for name, text in sources.files.items():
+        Path(name).write_text(text)
+    return sources
+
+
+def table_of(text):
+    header, _, rows = text.decode().partition("\n")
+    columns = np.loadtxt(io.StringIO(rows), delimiter=",", ndmin=2).T
+    return dict(zip(header.split(","), columns, strict=True))
+
+
+def sanitised_replay(folder):
+    subprocess.run(["cc", *STRICT, "-O2", "-c", "monitor.c"], cwd=folder, check=True)
+    program = built(folder, "monitor.c", "replay.c")
+    return table_of(run(program, Path(folder, "readings.csv").read_bytes()))
+
+
+def assert_same_run(found, trace, share=1e-9):
+    assert set(found) > {"time", "diagnosis", "gain"}
+    for name, values in found.items():
+        size = np.abs(np.nan_to_num(trace[name].values)).max()
+        np.testing.assert_allclose(values, trace[name], 0, share * size + 1e-15, err_msg=name)

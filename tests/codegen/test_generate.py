@@ -1,22 +1,27 @@
 """`study generate`: the C of whole monitors, against the Python that it was made from."""
 
-import io
 import json
-import os
 import re
-import subprocess
 from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
-from c_programs import STRICT, built, needs_compiler, run
-from support import COMMAND, EXAMPLES, SHORT_DRIVE, SHORT_STACK, outside_log, traced
+from c_programs import (
+    NOISY_DRIVE,
+    assert_same_run,
+    built,
+    needs_compiler,
+    run,
+    sanitised_replay,
+    written,
+)
+from support import EXAMPLES, SHORT_DRIVE, SHORT_STACK, outside_log, traced
 
 import study
 from study.checks.config import check_run
 from study.codegen import emulator
-from study.codegen.sources import FILES, sources_of
+from study.codegen.sources import sources_of
 from study.codegen.structs import leaves_of
 from study.commands import generate as command
 from study.detectors import DETECTORS
@@ -25,46 +30,16 @@ from study.simulation.playback import taken_signals
 from study.simulation.step import first_guess, monitor_of
 
 pytestmark = needs_compiler
-needs_emulator = pytest.mark.skipif(bool(emulator.missing_tools()), reason="no Arm tools or QEMU")
 slow = pytest.mark.slow
-
-NOISY_DRIVE = (*SHORT_DRIVE, "sensors.velocity.noise=0.0001")
-ON_THE_STACK = (*SHORT_STACK, "sensors=production", "metrics.alarm.armed_from=5")
-SLIDING = ("paper", "implicit", "self_calibrating", "speed_aided")
 
 
 @pytest.fixture(autouse=True)
-def _no_emulator_unless_needed(request, monkeypatch):
-    if "emulated" not in request.node.name:
-        monkeypatch.setattr(emulator, "TOOLS", ("an-absent-emulator",))
+def _no_emulator(monkeypatch):
+    monkeypatch.setattr(emulator, "TOOLS", ("an-absent-emulator",))
 
 
-def written(config):
-    """Just the files, here."""
-    layout, values, _ = check_run(config)
-    sources = sources_of(layout, values, [], {})
-    for name, text in sources.files.items():
-        Path(name).write_text(text)
-    return sources
-
-
-def table_of(text):
-    header, _, rows = text.decode().partition("\n")
-    columns = np.loadtxt(io.StringIO(rows), delimiter=",", ndmin=2).T
-    return dict(zip(header.split(","), columns, strict=True))
-
-
-def sanitised_replay(folder):
-    subprocess.run(["cc", *STRICT, "-O2", "-c", "monitor.c"], cwd=folder, check=True)
-    program = built(folder, "monitor.c", "replay.c")
-    return table_of(run(program, Path(folder, "readings.csv").read_bytes()))
-
-
-def assert_same_run(found, trace, share=1e-9):
-    assert set(found) > {"time", "diagnosis", "gain"}
-    for name, values in found.items():
-        size = np.abs(np.nan_to_num(trace[name].values)).max()
-        np.testing.assert_allclose(values, trace[name], 0, share * size + 1e-15, err_msg=name)
+ON_THE_STACK = (*SHORT_STACK, "sensors=production", "metrics.alarm.armed_from=5")
+SLIDING = ("paper", "implicit", "self_calibrating", "speed_aided")
 
 
 @pytest.mark.parametrize(
@@ -156,129 +131,6 @@ def member(rows, path):
     for name, index in re.findall(r"\.(\w+)|\[(\d+)\]", path):
         rows = rows[name] if name else rows[:, int(index)]
     return rows
-
-
-@pytest.fixture(scope="module")
-def drive(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(emulator, "TOOLS", ("an-absent-emulator",))
-        out = tmp_path_factory.mktemp("drive") / "c"
-        outcome = study.generate(study.configure(*NOISY_DRIVE, "observer=ekf", out=out))
-    return outcome, built(out, "monitor.c", "replay.c")
-
-
-def test_signals_that_come_late_or_not_at_all_as_in_the_python_monitor(drive):
-    given = table_of((drive[0].folder / "readings.csv").read_bytes().partition(b"\n")[2])
-    del given["monitor.armed"], given["monitor.running"]
-    random = np.random.default_rng(0)
-    for start, name in enumerate(list(given)[1:], start=2):
-        given[name][random.random(len(given[name])) < 0.3] = np.nan
-        given[name][: 3 * start], given[name][100] = np.nan, np.inf
-    rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
-    lines = [given, *(map(str, row.values()) for row in rows)]
-    log = "".join(",".join(line).replace("nan", "") + "\n" for line in lines)
-    monitor = study.Monitor(study.configure(*NOISY_DRIVE, "observer=ekf"))
-    expected, found = list(map(monitor.step, rows)), table_of(run(drive[1], log.encode()))
-    assert np.isnan(found["fault_estimate"][:9]).all()
-    assert found["diagnosis"][-1] == 1
-    for name in expected[0]:
-        np.testing.assert_allclose(found[name], [x[name] for x in expected], 1e-8, 1e-9, name)
-
-
-def test_replay_takes_the_log_that_simulate_writes_also_from_a_spreadsheet(drive):
-    made = study.simulate(study.configure(*NOISY_DRIVE, "observer=ekf", "write_log=true"))
-    log = (made.folder / "log.csv").read_text()
-    assert_same_run(table_of(plain := run(drive[1], log.encode())), made.data)
-    quoted = "".join(
-        f'"{line.replace(",", chr(34) + ", " + chr(34))}"\r\n' for line in log.splitlines()[1:]
-    )
-    assert run(drive[1], f"{quoted}\r\n,,\r\n".encode("utf-8-sig")) == plain
-
-
-FIRST_ROW = "time,velocity,motor_voltage\n0,1,1\n"
-
-
-@pytest.mark.parametrize(
-    ("log", "problem"),
-    [
-        ("", "the log is empty"),
-        ("time,velocity\n0,1\n", "no column motor_voltage"),
-        ("time,velocity [mm/s],motor_voltage\n0,1,1\n", "velocity_reading must be in m/s"),
-        ("time,velocity,motor_voltage,motor_voltage\n", "two columns are called motor_voltage"),
-        (f"{FIRST_ROW}0.001,1;5,1\n", "line 3: velocity_reading is not a number: 1;5"),
-        (f"{FIRST_ROW}0.001,1\n", "line 3: this row has not as many cells"),
-        (f"{FIRST_ROW}0.01,1,1\n", "line 3: the samples must be 0.001 s apart"),
-        ("time,velocity,motor_voltage\n,1,1\n", "line 2: this row has no time"),
-        (f"{FIRST_ROW}#N/A,1,1\n", "line 3: time is not a number: #N/A"),
-        ("time,velocity,motor_voltage\n0,,1\n", "ended before each signal had arrived"),
-        ("time;velocity;motor_voltage\n0;1;1\n", "plain CSV with commas"),
-        ('time,velocity,motor_voltage\n0,"1' + 9999 * "1", "a quote is not closed"),
-        ("t\0i\0m\0e\0", "not UTF-8"),
-    ],
-    ids=lambda text: text[:30].replace("\0", ""),
-)
-def test_replay_names_what_is_wrong_with_a_log(drive, log, problem):
-    done = subprocess.run([drive[1]], input=log, capture_output=True, text=True)
-    assert (done.returncode, problem in done.stderr) == (2, True), done.stderr
-
-
-def test_two_monitors_with_gains_of_their_own_as_the_manual_has_it(drive):
-    for name in FILES:
-        Path(name).write_bytes((drive[0].folder / name).read_bytes())
-    Path("main.c").write_text(
-        """
-        #include "monitor.h"
-        #include <stdio.h>
-        int main(void) {
-            monitor_state usual, lenient;
-            monitor_gains gains = monitor_default_gains;
-            monitor_readings readings = {0};
-            monitor_results one = {0}, other = {0};
-            gains.threshold.fault *= 1000;
-            monitor_init(&usual, &monitor_default_gains);
-            monitor_init(&lenient, &gains);
-            readings.motor_voltage = 5; /* and yet it stands still */
-            for (int k = 0; k < 3000; k++) {
-                monitor_step(&usual, &readings, &one);
-                monitor_step(&lenient, &readings, &other);
-            }
-            printf("%d %d %d %d %d", one.diagnosis == MONITOR_IS_FAULT, one.alarms.fault,
-                other.diagnosis, one.fault_estimate == other.fault_estimate, (int)sizeof usual);
-            return 0;
-        }
-        """
-    )
-    said = run(built(".", "monitor.c", "main.c")).decode()
-    assert said == f"1 1 0 1 {drive[0].summary['state_bytes']}"
-
-
-def test_it_needs_no_heap_and_writes_to_nothing_but_its_arguments(drive):
-    subprocess.run(
-        ["cc", "-O2", "-fno-stack-protector", "-c", drive[0].folder / "monitor.c"], check=True
-    )
-    listed = subprocess.run(["nm", "monitor.o"], capture_output=True, text=True, check=True).stdout
-    symbols = [line.split()[-2:] for line in listed.splitlines()]
-    assert {name for kind, name in symbols if kind == "U"} <= {"memset", "exp", "tanh", "sqrt"}
-    assert {kind.lower() for kind, _ in symbols} <= set("tru")
-    assert not re.search(r"\b(while|goto)\b", (drive[0].folder / "monitor.c").read_text())
-
-
-def test_a_gain_that_sets_the_length_of_a_loop_is_part_of_the_code(drive):
-    assert drive[0].summary["compiled_in_gains"] == ["observer.longest_step"]
-    assert "longest_step" not in (drive[0].folder / "monitor.h").read_text()
-
-
-def test_another_process_with_no_compiler_writes_the_same_text(drive):
-    bare = os.environ | {"PATH": "", "CC": "", "PYTHONHASHSEED": "1"}
-    arguments = [*COMMAND, "generate", *NOISY_DRIVE, "observer=ekf", "out=again"]
-    done = subprocess.run(arguments, env=bare, capture_output=True, text=True, check=True)
-    assert "NOT CHECKED" in done.stdout
-    assert "No C compiler was found" in done.stdout
-    for name in FILES:
-        text = Path("again", name).read_text()
-        assert text == (drive[0].folder / name).read_text()
-        assert f"fault-study {study.__version__}" in text
-        assert "plant drive, observer ekf, detector threshold, in double precision" in text
 
 
 @pytest.mark.parametrize(
@@ -408,53 +260,3 @@ def test_the_c_names_the_real_engines_faults_as_python_does(precision):
         found = study.generate(study.configure("bench=engine", "observer=tracking", **keys)).summary
         assert found["host"]["diagnosis"] == found["diagnosis"]
         assert (found["diagnosis"]["name"], found["verdict"]) == (fault, "pass")
-
-
-@needs_emulator
-def test_emulated_counts_are_those_of_a_known_loop_and_of_a_known_stack():
-    sources = written(study.configure(*SHORT_DRIVE, "precision=single"))
-    sources.files["monitor.c"] = r"""
-        #include "monitor.h"
-        const monitor_gains monitor_default_gains;
-        void monitor_init(monitor_state *state, const monitor_gains *gains) {}
-        __attribute__((naked))
-        void monitor_step(monitor_state *state, const monitor_readings *now, monitor_results *out) {
-            __asm__("vldr s0, [r1]; vcvt.u32.f32 s0, s0; vmov r0, s0; sub r1, sp, #4000;"
-                    "str r0, [r1]; 1: subs r0, #1; bne 1b; bx lr");
-        }"""
-    turns = np.array([1, 1000, 7, 250_001])
-    for processor in emulator.PROCESSORS:
-        found = emulator.emulate(processor, sources, dict.fromkeys("abcd", turns))
-        calling = found.instructions - (6 + 2 * turns)
-        assert (len(set(calling)), found.stack_bytes) == (1, 4000)
-        assert 0 < calling[0] < 5
-        assert found.state_bytes == sources.state_bytes
-
-
-def test_the_queue_behind_a_long_step():
-    assert emulator.longest_queue(np.array([10, 10, 10]), 10) == 0
-    assert emulator.longest_queue(np.array([1, 35, 1, 1, 1, 1, 35]), 10) == 3
-    assert emulator.longest_queue(np.array([1, 35, 1, 35]), 10) == 5
-
-
-@needs_emulator
-@slow
-def test_emulated_doubles_are_found_where_the_processor_has_none():
-    outcome = study.generate(study.configure(*NOISY_DRIVE))
-    found = {name: x["doubles_in_software"] for name, x in outcome.summary["emulated"].items()}
-    assert found == {"Cortex-M4F": True, "Cortex-M7": False}
-    assert outcome.text.count("try precision=single") == 1
-
-
-@needs_emulator
-@slow
-def test_emulated_seven_fault_tracking_fits_a_cortex_m4f():
-    keys = "+experiment=field", "observer=tracking", "precision=single"
-    outcome = study.generate(study.configure(*keys))
-    found = outcome.summary["emulated"]["Cortex-M4F"]
-    assert found["code_bytes"] <= 96_000
-    assert found["state_bytes"] + found["stack_bytes"] <= 48_000
-    assert found["mean_instructions"] <= 20_000 < found["worst_instructions"]
-    assert not found["doubles_in_software"]
-    assert (found["diagnosis"]["name"], outcome.summary["verdict"]) == ("leak", "pass")
-    assert sanitised_replay(outcome.folder)["diagnosis"][-1] == 1

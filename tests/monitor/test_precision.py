@@ -33,13 +33,13 @@ def test_nothing_in_a_monitor_is_worked_out_in_double(name):
             *SHORT_STACK, "sensors=production", observer=name, precision=precision
         )
         layout, values, _ = check_run(config)
-        signals = [dict.fromkeys(names, np.float32(1)) for names in taken_signals(layout)]
-        guess = tuple(map(np.float32, first_guess(layout, values)))
+        signals = [dict.fromkeys(names, 1.0) for names in taken_signals(layout)]
+        guess = first_guess(layout, values)
 
         def step(signals):
             monitor = monitor_of(layout, values, layout.sensors)
             state = jax.tree.map(jax.numpy.asarray, monitor.init(guess, *signals))
-            return monitor.step(state, np.float32(0), *signals, True)[0]
+            return monitor.step(state, 0.0, *signals, True)[0]
 
         with jax.enable_x64(True):
             text = str(jax.make_jaxpr(step)(signals))
@@ -51,7 +51,7 @@ def test_nothing_in_a_monitor_is_worked_out_in_double(name):
 
 @pytest.mark.slow
 def test_a_study_with_a_trade_off_and_a_controller_that_takes_the_estimates():
-    keys = "sweep.samples=16", "sweep.trade_off=true", "controller=air_flow", "observer=ekf"
+    keys = "sweep.samples=16", "sweep.trade_off=true", "controller=air_flow", "observer=implicit"
     double, single = (
         swept(*SHORT_STACK, *keys, "controller.compensate=true", precision=precision)
         for precision in ("double", "single")
