@@ -15,7 +15,7 @@ from study.codegen.translation.function import translate
 from study.codegen.translation.lowering import UnboundedLoop
 from study.codegen.translation.operations import C_TYPES, literal
 from study.codegen.translation.printing import CFile
-from study.codegen.translation.program import Block, Buffer, touched_by
+from study.codegen.translation.program import Buffer, Scope, touched_by
 from study.errors import InputError
 from study.quantity import Quantity
 from study.simulation.playback import armed_from, taken_signals
@@ -122,7 +122,7 @@ def render(name: str, context: Mapping[str, Any]) -> str:
 
 def _programs(
     functions: Sequence[TracedFunction], fixed: list[Keys]
-) -> tuple[list[Block], dict[Keys, Buffer], list[Keys]]:
+) -> tuple[list[Scope], dict[Keys, Buffer], list[Keys]]:
     """With the gains that are compiled in: `fixed`, and any without which a loop has no bound."""
     buffers = {
         keys: Buffer(np.dtype(kind.dtype), kind.size)
@@ -138,7 +138,7 @@ def _programs(
         return _programs(functions, [*fixed, *gains])
 
 
-def _program(function: TracedFunction, buffers: Mapping[Keys, Buffer], fixed: list[Keys]) -> Block:
+def _program(function: TracedFunction, buffers: Mapping[Keys, Buffer], fixed: list[Keys]) -> Scope:
     arguments = [
         value if keys[0] == "nominal" or keys[:_GAIN] in fixed else buffers[keys]
         for keys, value in function.arguments.items()

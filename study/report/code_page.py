@@ -89,10 +89,10 @@ def _costs(name: str, run: Summary, summary: Summary) -> list[str]:
         f"{run['mean_instructions']:,.0f} instructions on average, and {worst:,} at worst."
     )
     needs = f"  To end every step within its sample takes {speed(worst)} instructions a second."
-    if queued["samples"]:
+    if late := queued["samples"]:
         needs += (
             f" {speed(queued['instructions_per_sample'])} are enough if readings wait in a queue: "
-            f"results are then up to {queued['samples']} samples late."
+            f"results are then up to {late} sample{'s' * (late > 1)} late."
         )
     if run["doubles_in_software"]:
         advice = ": try precision=single" * (summary["precision"] == "double")
@@ -106,7 +106,8 @@ def _comparison(summary: Summary, layout: Layout, in_jax: xr.Dataset, in_c: xr.D
         if each["size"] or each["largest"]:
             unit = Unit.of(in_jax[name].attrs)
             shown = (unit.show(each[key], "infinite") for key in ("largest", "usual", "allowed"))
-            rows.append([capital(unit.name), *shown, "yes" if each["is_rounding"] else "NO"])
+            row = [capital(unit.name), *shown, "yes" if each["is_rounding"] else "NO"]
+            rows += [row] * (row not in rows)  # the main fault's estimate has two names
     header = ["Signal", "Largest difference", "RMS difference", "Allowed RMS", "Within it"]
     text = (
         f"Over {summary['steps']:,} steps, on this computer. What is allowed follows from how far "

@@ -7,14 +7,14 @@ from jax.extend.core import ClosedJaxpr
 
 from study.codegen.translation.graph import Graph
 from study.codegen.translation.lowering import lower
-from study.codegen.translation.program import Block, Buffer
+from study.codegen.translation.program import Buffer, Scope
 from study.codegen.translation.storage import merge_buffers
 from study.codegen.translation.tracing import evaluate
 
 
 def translate(
     jaxpr: ClosedJaxpr, arguments: Sequence[Buffer | np.ndarray], results: Sequence[Buffer]
-) -> Block:
+) -> Scope:
     """An argument that is an array becomes a part of the code. A buffer may be in both lists."""
     graph = Graph()
     nodes = [

@@ -14,7 +14,6 @@ from study.codegen.translation.graph import Node, Shape, SourceLine, needed_by, 
 from study.codegen.translation.program import (
     Apply,
     Assignment,
-    Block,
     BoundedLoop,
     Branch,
     Buffer,
@@ -22,6 +21,7 @@ from study.codegen.translation.program import (
     Fold,
     Known,
     Load,
+    Scope,
     loads_in,
     parts_of,
     walk,
@@ -42,7 +42,7 @@ class UnboundedLoop(InputError):
     inputs: list[Buffer]
 
 
-def lower(region: list[Node], results: Sequence[tuple[Buffer, Node]]) -> Block:
+def lower(region: list[Node], results: Sequence[tuple[Buffer, Node]]) -> Scope:
     """`results` are the values that the function leaves in each buffer."""
     lowering = _Lowering([node for _, node in results])
     lowering.region(region)
@@ -52,7 +52,7 @@ def lower(region: list[Node], results: Sequence[tuple[Buffer, Node]]) -> Block:
 
 class _Lowering:
     def __init__(self, results: Sequence[Node]) -> None:
-        self.block, self._needed = Block(), needed_by(results)
+        self.block, self._needed = Scope(), needed_by(results)
         self._values: dict[Node, Expression] = {}
         self._uses = Counter(2 * list(results))
         for node in self._needed:
@@ -150,9 +150,9 @@ class _Lowering:
         self._values |= {result: _whole(x, result.shape) for result, x in buffers.items()}
 
     @contextmanager
-    def _inner_block(self) -> Iterator[Block]:
+    def _inner_block(self) -> Iterator[Scope]:
         outer, values = self.block, dict(self._values)
-        self.block = Block()
+        self.block = Scope()
         yield self.block
         self.block = outer
         self._values |= values  # what was stored inside is gone

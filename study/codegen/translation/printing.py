@@ -13,7 +13,6 @@ from study.codegen.translation.operations import C_TYPES, Spelling, literal, spe
 from study.codegen.translation.program import (
     Apply,
     Assignment,
-    Block,
     BoundedLoop,
     Branch,
     Buffer,
@@ -21,6 +20,7 @@ from study.codegen.translation.program import (
     Fold,
     Known,
     Load,
+    Scope,
     touched_by,
     walk,
     with_known,
@@ -40,7 +40,7 @@ class CFile:
         self._helpers: dict[str, None] = {}
         self._tables: dict[tuple[str, str], str] = {}
 
-    def body(self, block: Block) -> tuple[str, int]:
+    def body(self, block: Scope) -> tuple[str, int]:
         """With the bytes of its work areas."""
         function = _Function(self, allocate(block))
         sizes: dict[np.dtype, int] = {}
@@ -83,7 +83,7 @@ class _Function:
         self.lines.append(_wrapped(text, indent, indent + 2 * _INDENT))
         self._depth += text.endswith("{")
 
-    def block(self, block: Block) -> None:
+    def block(self, block: Scope) -> None:
         for statement in block.statements:
             self._head(statement.source)
             new = [

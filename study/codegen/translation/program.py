@@ -15,7 +15,7 @@ class Buffer:
     size: int
     name: str = ""  # in C, of one that lives outside the function
     values: np.ndarray | None = None  # of a table
-    home: "Block | None" = None  # of one that is the function's own
+    home: "Scope | None" = None  # of one that is the function's own
     merged: "Buffer | None" = None  # whose place it has taken
 
     @property
@@ -75,14 +75,14 @@ class Assignment(NamedTuple):
 
 class BoundedLoop(NamedTuple):
     going: Expression  # after the test
-    blocks: tuple["Block", "Block"]  # the test and the body
+    blocks: tuple["Scope", "Scope"]  # the test and the body
     most_turns: int
     source: SourceLine
 
 
 class Branch(NamedTuple):
     case: Expression
-    blocks: tuple["Block", ...]
+    blocks: tuple["Scope", ...]
     source: SourceLine
 
 
@@ -90,7 +90,7 @@ Statement: TypeAlias = Assignment | BoundedLoop | Branch
 
 
 @dataclass(eq=False)
-class Block:
+class Scope:
     statements: list[Statement] = field(default_factory=list)
 
 

@@ -10,17 +10,17 @@ import numpy as np
 from study.codegen.translation.graph import offsets_of
 from study.codegen.translation.program import (
     Assignment,
-    Block,
     Buffer,
     Known,
     Load,
+    Scope,
     Statement,
     loads_in,
     touched_by,
 )
 
 
-def merge_buffers(block: Block) -> None:
+def merge_buffers(block: Scope) -> None:
     """Where `a = f(b)` is the last use of b, b is worked out in a's place from the start.
 
     That drops the copies, and updates a covariance where it lies.
@@ -80,7 +80,7 @@ def _does_nothing(statement: Statement) -> bool:
     )
 
 
-def allocate(block: Block) -> dict[Buffer, int]:
+def allocate(block: Scope) -> dict[Buffer, int]:
     """Each array's offset in the work area of its type. Two that never live together may share."""
     lives: dict[Buffer, tuple[int, int]] = {}
     _note_lives(block, count(), lives)
@@ -100,7 +100,7 @@ def allocate(block: Block) -> dict[Buffer, int]:
     return offsets
 
 
-def _note_lives(block: Block, clock: Iterator[int], lives: dict[Buffer, tuple[int, int]]) -> None:
+def _note_lives(block: Scope, clock: Iterator[int], lives: dict[Buffer, tuple[int, int]]) -> None:
     for statement in block.statements:
         start = next(clock)
         for inner in () if isinstance(statement, Assignment) else statement.blocks:
