@@ -16,7 +16,7 @@ from c_programs import (
     sanitised_replay,
     written,
 )
-from support import EXAMPLES, SHORT_DRIVE, SHORT_STACK, outside_log, traced
+from support import EXAMPLES, ROOT, SHORT_DRIVE, SHORT_STACK, outside_log, traced
 
 import study
 from study.checks.config import check_run
@@ -62,6 +62,31 @@ def test_the_c_gives_the_trace_of_simulate_over_a_whole_run(overrides):
     assert_same_run(sanitised_replay(outcome.folder), trace)
     assert outcome.summary["verdict"] == "pass"
     assert "on a simulated run" in outcome.text
+
+
+@slow
+def test_the_firmware_of_the_manual_finds_a_leak():
+    written(study.configure(observer="ekf", precision="single"))
+    (firmware,) = re.findall(r"```c\n(.*?)```", (ROOT / "docs/c-code.md").read_text("utf-8"), re.S)
+    Path("main.c").write_text(firmware + FIRST_ALARM)
+    trace, _ = traced(observer="ekf")
+    names = "cathode_pressure_reading", "manifold_pressure_reading", "motor_current"
+    given = np.column_stack([trace[name] for name in names]).astype(np.float32).tobytes()
+    assert (
+        int(run(built(".", "monitor.c", "main.c"), given)) == trace["diagnosis"].values.argmax() > 0
+    )
+
+
+FIRST_ALARM = """
+#include <stdio.h>
+int main(void) {
+    float row[3];
+    long count = 0;
+    start();
+    while (fread(row, sizeof row, 1, stdin) && !leaks(row[0], row[1], row[2])) count++;
+    return printf("%ld", count) < 0;
+}
+"""
 
 
 def test_every_shipped_detector_is_tried_above():
