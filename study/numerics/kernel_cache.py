@@ -8,10 +8,11 @@ import os
 import pickle
 import platform
 import stat
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import jax
@@ -25,6 +26,7 @@ from study.support import process, provenance
 
 MAX_BYTES = 256e6
 _DIGEST_BYTES = 32
+_REDIRECTING = Lock()
 
 
 def folder() -> Path | None:
@@ -79,8 +81,20 @@ def load(key: str | None) -> Any:
         if is_whole and _is_private(os.fstat(file.fileno())):
             with suppress(OSError):
                 os.utime(place / key)
-            return serialize_executable.deserialize_and_load(*pickle.loads(content))
+            with _REDIRECTING, _quietly():
+                return serialize_executable.deserialize_and_load(*pickle.loads(content))
     return None
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """jaxlib 0.10.1 warns at length that the processor lacks two of its own tuning hints."""
+    with Path(os.devnull).open("wb") as nowhere, os.fdopen(os.dup(2), "wb") as usual:
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(usual.fileno(), 2)
 
 
 def keep(key: str, kernel: Any) -> None:

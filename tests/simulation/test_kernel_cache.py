@@ -49,6 +49,12 @@ def test_a_kernel_is_compiled_once_but_again_after_any_change(kernels, compilati
     assert kernels.stat().st_mode & 0o077 == 0
 
 
+def test_a_kernel_is_loaded_without_a_word(kernels, compilations, capfd):
+    assert [as_a_new_command(), as_a_new_command(), len(compilations)] == [10_000, 10_000, 1]
+    os.write(2, b"only this")
+    assert capfd.readouterr().err == "only this"
+
+
 def test_a_damaged_kernel_is_replaced(kernels, compilations):
     as_a_new_command()
     (file,) = kernels.iterdir()
