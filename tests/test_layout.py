@@ -10,7 +10,7 @@ import pytest
 from support import ROOT
 
 _FOLDERS = """
-support numerics user_code plants canonical controllers observers detectors rig monitor metrics
+support numerics user_code plants canonical controllers observers detectors fmi rig monitor metrics
 simulation checks codegen cluster sweep logs bench analysis report commands cli
 """
 LAYERS = _FOLDERS.split()

@@ -14,7 +14,7 @@ from study.rig.faults import ONSET
 from study.rig.flaws import flaws_of
 from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout
-from study.support.words import Unit, capital, level, number, percent, short_name
+from study.support.words import Unit, capital, level, number, percent, printable, short_name
 from study.sweep.sampling import dispersed
 from study.sweep.settings import StudySettings
 
@@ -83,6 +83,8 @@ def judge_run(
         failures.append("the fault is not detected")
     if metrics["status"] == Status.DIVERGED:
         failures = ["the run diverged"]
+    elif metrics["status"] == Status.FMU_FAILED:
+        failures = ["an FMU failed"]
     elif metrics["status"] != Status.OK:
         failures.insert(0, "the run left the model's range")
 
@@ -243,6 +245,11 @@ def _armed(times: Summary | None, faulty: bool | None) -> list[str]:
 
 
 def _equations(settings: RunSettings) -> str:
+    if fmus := settings.fmus:
+        parts = " and ".join(f"{short_name(name)} as the {part}" for part, name in fmus.items())
+        return (
+            f"It runs {printable(parts)}. How far truth and observer share equations is not known."
+        )
     if settings.truth.name in (None, settings.plant.name):
         return "The truth has the observer's own equations, so their errors are not tested."
     truth = short_name(settings.truth.name or "")

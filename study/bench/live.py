@@ -1,6 +1,7 @@
 """The monitor on a user's own signals: a whole recording, or one instant at a time."""
 
 import math
+import weakref
 from collections.abc import Container, Mapping
 
 import jax
@@ -10,6 +11,8 @@ import xarray as xr
 from study.bench.columns import column_of
 from study.checks.config import check_run
 from study.errors import InputError, unknown_name
+from study.fmi.calls import serving
+from study.fmi.session import Session
 from study.logs.arrivals import from_step
 from study.numerics.chunks import Chunk
 from study.numerics.compiler import compiled
@@ -54,6 +57,8 @@ class Monitor:
         self._armed_from, self._steps = armed_from(values), 0
         self._first: dict[str, float] = {}  # what has arrived while it waits to start
         self._waited = 0
+        self._session = Session(np.ones(1, int))  # of an observer that is an FMU
+        weakref.finalize(self, self._session.close)
 
     def step(self, signals: Mapping[str, float]) -> dict[str, float]:
         """Takes one instant. The observer starts once each of its signals has arrived.
@@ -68,6 +73,12 @@ class Monitor:
             and `diagnosis`; and from an observer that states them, `<signal>_deviation`, `unclear`
             and `resting`.
         """
+        if not self._layout.has_fmu:
+            return self._step(signals)
+        with serving(self._session):
+            return self._step(signals)
+
+    def _step(self, signals: Mapping[str, float]) -> dict[str, float]:
         layout, sources = self._layout, _sources(self._layout, signals, plain_names=True)
         given = {key: _number(signals, key) for table in sources for key in table.values()}
         if not self._steps:
@@ -83,11 +94,12 @@ class Monitor:
                 self._kernel = compiled(play_chunk, layout, 1)(*arguments, run=False)
         with jax.enable_x64(True):
             self._state, (found, _), _ = self._kernel(self._shared, self._state, chunk)
+        said = {name: float(np.asarray(value)[0]) for name, value in found.items()}
         if not self._steps and len(self._first) < len(given):
             self._waited += 1
             return dict.fromkeys(found, math.nan) | {"diagnosis": 0.0}
         self._steps += 1
-        return {name: float(np.asarray(value)[0]) for name, value in found.items()}
+        return said
 
 
 def run_observer(settings: RunSettings, recorded: xr.Dataset) -> xr.Dataset:

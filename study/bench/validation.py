@@ -21,6 +21,7 @@ from study.bench.simulation import (
 from study.bench.spread import run_units
 from study.bench.truth import with_truth
 from study.errors import unknown_name
+from study.fmi.plant import FmuPlant
 from study.logs.arrivals import altered
 from study.metrics.passing import is_blind
 from study.rig.sensors.chain import sizes_of
@@ -70,7 +71,9 @@ def validate_log(
     plant = layout.plant
     fits = inside = horizon = None
     untold = [name for name in layout.faults.names if name not in record.signals]
-    if lacking := [
+    if isinstance(layout.truth, FmuPlant):
+        notes.append("The model is not checked: a plant's FMU is not run on a log.")
+    elif lacking := [
         name for name in {**layout.truth.unknowns, **plant.unknowns} if name not in record.signals
     ]:
         notes.append(f"The model is not checked: it needs {', '.join(lacking)} from the log.")

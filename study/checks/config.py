@@ -5,16 +5,18 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from study.checks.detector import check_detector
+from study.checks.fmus import check_fmus, check_joined
 from study.checks.rig import check_disturbances, check_disturbed_parameters, check_sensors
 from study.checks.stability import true_parameters, true_start
 from study.checks.step_size import check_step
 from study.checks.unused_parameters import unused_parameters
 from study.detectors import find_detector
 from study.errors import InputError, unknown_name
+from study.fmi.plant import FmuPlant
 from study.metrics.names import is_of_estimates
 from study.metrics.passing import ERRORS
 from study.metrics.requirements import Limit
-from study.observers import Observer, find_observer
+from study.observers import Observer
 from study.observers.priors import SENSOR_ERRORS, SENSOR_KEYS
 from study.plants import OperatingPoint, Plant
 from study.plants.contract import check_equations, check_match, check_tables
@@ -25,6 +27,7 @@ from study.quantity import Quantity
 from study.rig.faults import check_sizes, usual_sizes
 from study.rig.operating_points import signals_at, starting_point
 from study.simulation.blind_runs import fault_course
+from study.simulation.observer_view import observer_of
 from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout, Setup, plants_of, prepare, wiring_of
 from study.support.gains import Gains
@@ -36,11 +39,13 @@ def check_run(
     settings: RunSettings, drawn: Collection[str] = (), floors: Mapping[str, float] | None = None
 ) -> Setup:
     """The setup of a run whose settings are sound."""
-    (plant, truth), observer = plants_of(settings), find_observer(settings.observer.name)
+    plant, truth = plants_of(settings)
     with plugins.blamed():
         check_tables(plant)
         check_tables(truth)
         check_match(plant, truth)
+        check_joined(settings, plant, truth, drawn)
+        observer = observer_of(settings, plant, truth)
         _check_keys(settings, plant, truth, observer)
         _check_plants(settings, plant, truth)
         _check_scenario(settings, plant, truth)
@@ -50,7 +55,8 @@ def check_run(
         _check_controller(settings, plant)
         nominal = settings.plant.parameters
         start = starting_point(plant, plant.coefficients(nominal), settings.scenario)
-        check_equations(plant, nominal, start)
+        if not isinstance(plant, FmuPlant):
+            check_equations(plant, nominal, start)
         setup = prepare(settings, drawn, floors)
         layout = setup.layout
         for name, value in setup.values.per_run.items():
@@ -58,7 +64,8 @@ def check_run(
         _check_gains("detector", settings.detector.gains, layout.detector.gains, layout.channels)
         check_detector(settings, layout)
         check_disturbed_parameters(setup)
-        check_equations(truth, true_parameters(setup), true_start(setup))
+        if not isinstance(truth, FmuPlant):
+            check_equations(truth, true_parameters(setup), true_start(setup))
         spare = len(layout.view.sensors) - len(plant.unknowns) - len(layout.view.faults)
         observer.check(settings.observer.gains, spare)
         _check_faults(settings, setup)
@@ -71,6 +78,7 @@ def check_run(
             if limit == {}:
                 raise InputError(f"metrics.requirements.{name} needs a low, a high or both")
         check_windows(setup, requirements_of(settings, layout.metrics))
+        check_fmus(settings, setup, drawn)
         _check_parameters_are_used(settings, setup)
         check_step(settings, setup)
     return setup

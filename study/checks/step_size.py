@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from study.checks.fmu_trials import FmuTrials
 from study.checks.stability import points_of, true_parameters
 from study.errors import InputError
+from study.fmi.plant import FmuPlant
 from study.metrics.requirements import Limit
 from study.numerics.integrators import INTEGRATORS
 from study.plants import OperatingPoint
@@ -21,11 +23,17 @@ from study.support.words import number
 
 _COARSE = 0.1  # a mode's error in one step, as a share of its decay in that step
 _MOST_PARTS = 2**20
+# What half the step changes in an FMU's outputs, as a share of their movement.
+_FMU_EXACT, _FMU_UNSTABLE = 1e-4, 10.0
+_FMU_PARTS = (2, 4, 8, 16, 32, 64, 128, 256)
 _MOVED = 0.05  # of a requirement's limit
 
 
 def check_step(settings: RunSettings, setup: Setup, draws: Mapping[str, Any] | None = None) -> None:
     """Every decaying mode must decay under the integrator too, even in the stiffest unit."""
+    if isinstance(setup.layout.truth, FmuPlant):
+        _check_fmu_step(settings, setup)
+        return
     scenario, modes = settings.scenario, _modes(settings, setup, draws or {})
     decaying = modes[modes.real < -1e-9 * np.abs(modes)]
     limit = scenario.integration_step
@@ -50,6 +58,8 @@ def check_step(settings: RunSettings, setup: Setup, draws: Mapping[str, Any] | N
 
 def is_coarse(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) -> bool:
     """Stable, but so near the limit that a finer step has to be tried."""
+    if isinstance(setup.layout.truth, FmuPlant):
+        return FmuTrials(settings, setup).step_error(1) > _FMU_EXACT
     scenario = settings.scenario
     return _is_coarse(scenario, _modes(settings, setup, draws), scenario.integration_step)
 
@@ -57,7 +67,11 @@ def is_coarse(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) -> 
 def finer_step(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) -> dict[str, float]:
     """The change to half the step, or less if that is coarse too. The noise stays as it is."""
     scenario = settings.scenario
-    step = _refined(scenario, _modes(settings, setup, draws), 2 * scenario.substeps)
+    if isinstance(setup.layout.truth, FmuPlant):
+        trials = FmuTrials(settings, setup)
+        step = scenario.integration_step / (_fmu_parts(trials) or (2 if trials.takes(2) else 1))
+    else:
+        step = _refined(scenario, _modes(settings, setup, draws), 2 * scenario.substeps)
     return {"scenario.integration_step": step}
 
 
@@ -78,6 +92,22 @@ def compare_steps(
         "changed": int((moved & (before["passed"] != after["passed"])).sum()),
         "failed": int((before["passed"] != 1).sum()),
     }
+
+
+def _check_fmu_step(settings: RunSettings, setup: Setup) -> None:
+    """Its modes are hidden. A step is too long if the results blow up, but not with a shorter."""
+    trials, step = FmuTrials(settings, setup), settings.scenario.integration_step
+    if trials.step_error(1) > _FMU_UNSTABLE and (parts := _fmu_parts(trials)):
+        raise InputError(
+            f"scenario.integration_step ({step:g} s) is too long: the solver in {trials.name} is "
+            f"unstable at it. Set scenario.integration_step={step / parts:.12g}, or export it with "
+            "a solver of variable step"
+        )
+
+
+def _fmu_parts(trials: FmuTrials) -> int | None:
+    """Into how many a step must be cut for it to be no longer coarse."""
+    return next((n for n in _FMU_PARTS if trials.takes(n) and trials.step_error(n) < _COARSE), None)
 
 
 def _modes(settings: RunSettings, setup: Setup, draws: Mapping[str, Any]) -> np.ndarray:

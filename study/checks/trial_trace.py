@@ -12,6 +12,7 @@ import numpy as np
 from jax import lax
 
 from study.errors import InputError
+from study.fmi.plant import FmuPlant
 from study.numerics.compiler import compiled
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup, Values
@@ -19,9 +20,11 @@ from study.simulation.step import Run
 from study.support import provenance
 from study.support.words import short_name
 from study.user_code import plugins
+from study.user_code.plugins import is_python
 
 # A call out of the program, to Python or to a C library, whose numbers it does not show.
 _CALLS_OUT = re.compile(r"custom_call @(?!lapack_|Sharding\b|mhlo\.|stablehlo\.)")
+_TO_AN_FMU = "custom_call @xla_buffer_python_cpu_callback"  # which is known by its content
 _last_traced: dict[tuple, str] = {}
 
 
@@ -31,7 +34,7 @@ def trace_one_step(settings: RunSettings, setup: Setup) -> str:
     Gives a digest of what that step computes, with every constant in it, and of the numbers that it
     starts from. Where that cannot be known, the digest equals no other.
     """
-    layout, own = setup.layout, {p: name for p, name in settings.parts.items() if ":" in name}
+    layout, own = setup.layout, {p: name for p, name in settings.parts.items() if is_python(name)}
 
     def one_step(values: Values) -> Any:
         sizes, zero = tuple(jnp.ones(len(layout.faults.names)) * values.steps), jnp.uint32(0)
@@ -44,6 +47,8 @@ def trace_one_step(settings: RunSettings, setup: Setup) -> str:
         fed_back, model = run.fed_back(run.monitor.first_estimates(run.guess)), run.monitor.model
         step = partial(run.rig.step, wanted=run.sizes, estimates=fed_back)
         rig = _loop(step, run.rig.init(first, fed_back), values.steps)
+        if isinstance(layout.plant, FmuPlant):
+            return rig, step(rig, first)[1]
         tables = model.plant.inputs, model.plant.unknowns, model.plant.faults
         at = values.model_state, *((sizes[0],) * len(table) for table in tables)
         return rig, step(rig, first)[1], model.derivative(*at), model.signals(*at)
@@ -58,7 +63,7 @@ def trace_one_step(settings: RunSettings, setup: Setup) -> str:
         raise InputError(
             f"what {names} gives does not fit the loop: {plugins.in_short(error)}"
         ) from error
-    if _CALLS_OUT.search(program):
+    if _CALLS_OUT.search(program.replace(_TO_AN_FMU, "") if layout.has_fmu else program):
         return uuid4().hex
     # The same objects compute something else now, as when they look a table up as they are traced.
     key = layout, setup.values.forcing.values.shape, jax.tree.structure(setup.values)

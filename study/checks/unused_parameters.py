@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from study.checks.stability import true_start
+from study.fmi.plant import FmuPlant
 from study.plants import OperatingPoint, Plant
 from study.plants.jacobian import nudged
 from study.simulation.setup import Setup
@@ -14,6 +15,8 @@ from study.simulation.setup import Setup
 
 def unused_parameters(setup: Setup, names: Iterable[str]) -> list[str]:
     """A change of the value clears most at once. The rest may sit in a branch, so JAX decides."""
+    if isinstance(setup.layout.truth, FmuPlant):
+        return []  # `check_fmus` tries them
     truth, point = setup.layout.truth, nudged(true_start(setup), np.random.default_rng(0))
     values = {name: setup.per_run[name].value for name in truth.parameters}
 

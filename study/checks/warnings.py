@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from study.checks.detector import weak_signatures
+from study.checks.fmu_trials import FmuTrials
+from study.checks.fmus import fmu_warnings
 from study.checks.gain_scales import foreign_gains
 from study.checks.stability import loop_growth
 from study.checks.step_size import is_coarse
 from study.checks.unused_parameters import unused_parameters
+from study.fmi.plant import FmuPlant
 from study.plants.base import NoEquilibrium
 from study.plants.jacobian import state_jacobian
 from study.plants.model import Model
@@ -36,7 +39,13 @@ def find_warnings(
     draws, keys = draws or {}, (entry.onset for entry in setup.layout.faults.entries)
     onset = min(float(np.min(draws.get(key, setup.per_run[key].value))) for key in keys)
     with plugins.blamed():
-        numerical = [*_stability(settings, setup), *_step(settings, setup, draws)]
+        numerical = [*map(SetupWarning, fmu_warnings(settings, setup))]
+        if not isinstance(setup.layout.truth, FmuPlant):
+            numerical += [*_stability(settings, setup), *_step(settings, setup, draws)]
+        elif is_coarse(settings, setup, draws):
+            share = percent(min(FmuTrials(settings, setup).step_error(1), 1))
+            moved = f"moves the truth's outputs by up to {share} of their range"
+            numerical.append(SetupWarning(f"Half of scenario.integration_step {moved}."))
         return [
             *numerical,
             *_short_tables(settings),

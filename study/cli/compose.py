@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from study.cli import user_configs
+from study.cli import fmu_options, user_configs
 from study.cli.overrides import for_hydra, quote
 from study.commands.common.config import Config
 from study.errors import InputError
@@ -23,6 +23,8 @@ from study.plants.matrix_files import matrices_of
 from study.simulation.settings import PARTS
 from study.support.expansion import check_interpolations
 from study.support.files import shipped
+from study.support.words import is_fmu
+from study.user_code import loading, own_files
 
 Folder: TypeAlias = str | os.PathLike[str]
 
@@ -63,7 +65,7 @@ def configure(
     typed = [*overrides, *(f"{key}={_as_override(value)}" for key, value in keys.items())]
     arguments = [for_hydra(override) for override in typed]
     folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
-    arguments += search_path(folders := folders or ())
+    arguments += search_path(folders := folders or (), typed)
     with (
         short_errors(),
         _beside_any_other_hydra(),
@@ -90,13 +92,15 @@ def shipped_configs(folders: Sequence[Folder]) -> Iterator[Path]:
         yield copy
 
 
-def search_path(folders: Sequence[Folder]) -> list[str]:
-    """The override, if any, that adds the user's config folders."""
+def search_path(folders: Sequence[Folder], overrides: Sequence[str] = ()) -> list[str]:
+    """The override, if any, that adds the user's config folders, and the FMUs that they name."""
     if lacking := next((folder for folder in folders if not Path(folder).is_dir()), None):
         raise InputError(f"the config folder {lacking} does not exist")
     user_configs.register()
-    places = ",".join(quote(f"{user_configs.SCHEME}://{Path(f).resolve()}") for f in folders)
-    return [f"hydra.searchpath=[{places}]"] if folders else []
+    fmu_options.register()
+    places = [f"{user_configs.SCHEME}://{Path(folder).resolve()}" for folder in folders]
+    places += [fmu_options.PLACE] * any(map(fmu_options.is_chosen_by, overrides))
+    return [f"hydra.searchpath=[{','.join(map(quote, places))}]"] if places else []
 
 
 def to_config(raw: DictConfig, hydra: Any) -> Config:
@@ -153,11 +157,13 @@ def _beside_any_other_hydra() -> Iterator[None]:
 
 
 def _locate_own_file(section: Any, group: str, config_folders: list[Path]) -> None:
-    """A Python file is looked for beside its YAML file, then in the config folder, then here."""
+    """It is looked for beside its YAML file, then in the config folder, then here."""
     name = section.get("name") if isinstance(section, Mapping) else None
-    file, _, attribute = str(name).rpartition(":")
-    if file.endswith(".py"):
-        section["name"] = f"{_found(file, group, config_folders).resolve()}:{attribute}"
+    if own_files.is_file(file := loading.place_of(str(name))):
+        found = _found(file, group, config_folders)
+        # An FMU is known by its ending, which the end of a link may lack.
+        found = found.absolute() if is_fmu(file) else found.resolve()
+        section["name"] = f"{found}{str(name).removeprefix(file)}"
 
 
 def _locate_data(values: dict[str, Any], config_folders: list[Path]) -> None:

@@ -188,7 +188,7 @@ def _separate(arguments: list[str]) -> tuple[list[str], list[str], list[str]]:
     """Flags, overrides and folders. Hydra lets users neither mix them nor repeat --config-dir."""
     folders, rest = config_folders(arguments)
     flags: list[str] = []
-    overrides = search_path(folders)
+    overrides = search_path(folders, rest)
     for previous, argument in zip(["", *rest], rest, strict=False):
         is_value = previous in _FLAGS_WITH_A_VALUE and "=" not in argument
         (flags if is_value or argument.startswith("-") else overrides).append(argument)

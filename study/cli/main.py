@@ -29,11 +29,11 @@ COMMANDS = {
     "margin": "the widest tolerances, the worst unit and the smallest fault",
     "tune": "better gains: 'tune.gains=[a,b]'",
     "certify": "the paper's sufficient conditions, over a range of loads",
-    "inspect": "a log's channels, units, rates and ranges: log=FILE",
+    "inspect": "a log's channels, or an FMU's variables, and a config to start from: FILE",
     "ingest": "a log in SI on one time grid: log=FILE bench=NAME",
     "validate": "the model and the observer against logs: log=FILE bench=NAME",
     "calibrate": "plant parameters fitted to healthy logs: log=FILE bench=NAME",
-    "generate": "the monitor as C99, held against JAX: [precision=single] [log=FILE]",
+    "generate": "the monitor as C99, held against JAX: [precision=single] [format=fmu]",
     "init": "a folder to start from: tolerances, a plant, an observer, the notebooks",
 }
 _FUNCTIONS = {"report": "write_report"}  # `study.report` is a package

@@ -3,6 +3,9 @@
 import re
 from pathlib import Path
 
+from study.cli.fmu_options import is_chosen_by
+from study.support.words import is_fmu
+
 PATH_KEYS = frozenset(
     {"out", "log", "results", "cluster.scheduler_file", "plant.matrices.file"}
     | {f"{part}.name" for part in ("plant", "truth", "controller", "detector")}
@@ -21,11 +24,14 @@ def for_hydra(override: str, multirun: bool = False) -> str:
     if key == "trust" and value.lower() in ("true", "false"):
         return f"++trust_code={value}"  # so that it leaves a plant's table of that name alone
     already_meant = value == "null" or (len(value) > 1 and value[0] == value[-1] in "'\"")
-    if key in ("truth", "controller", "detector") and ":" in value:
+    if key in ("truth", "controller", "detector") and ":" in value and not is_fmu(value):
         key += ".name"  # the user's own code, which needs no file in a group
-    if (key in PATH_KEYS or re.fullmatch(r"scenario\..*\.table", key)) and not already_meant:
+    is_path = (
+        key in PATH_KEYS or is_chosen_by(override) or (key == "observer.name" and is_fmu(value))
+    )
+    if (is_path or re.fullmatch(r"scenario\..*\.table", key)) and not already_meant:
         value = _quote_paths(key, value, multirun)
-    elif key in _TEXT_KEYS and not already_meant:
+    elif (key in _TEXT_KEYS or re.search(r"\.fmu\.(map|units)\.", key)) and not already_meant:
         value = quote(value)
     plain = "." in key or key in PATH_KEYS or key in _TABLE_KEYS
     return f"{'++' if plain else prefix}{key}={value}"

@@ -2,18 +2,15 @@
 
 import io
 import math
-import os
-import shlex
-import shutil
 from collections.abc import Mapping
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from study.codegen.tools import FLAGS, holding, run_tool
 from study.simulation.playback import Tape, play, taken_signals
 from study.simulation.setup import Layout, Values
+from study.support.tools import FLAGS, holding, run_tool
 
 _NUDGES = (2, -3, 5)  # units in the last place
 _TIMES_OWN, _LEAST_ROUNDINGS = 30, 1000
@@ -48,11 +45,6 @@ def as_csv(columns: Mapping[str, np.ndarray]) -> str:
     """With every digit, so that the C gets the same numbers."""
     rows = np.column_stack(list(columns.values())).tolist()
     return "".join(f"{','.join(map(str, row))}\n" for row in (columns, *rows))
-
-
-def host_compiler() -> list[str] | None:
-    candidates = shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]
-    return next((words for words in candidates if words and shutil.which(words[0])), None)
 
 
 def replayed(compiler: list[str], files: Mapping[str, str], log: str) -> dict[str, np.ndarray]:

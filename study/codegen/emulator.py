@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from study.codegen.sources import Sources, render
-from study.codegen.tools import FLAGS, holding, run_tool
+from study.support.tools import FLAGS, holding, run_tool
 
 TOOLS = COMPILER, SIZE, NAMES, EMULATOR = (
     *(f"arm-none-eabi-{tool}" for tool in ("gcc", "size", "nm")),

@@ -47,6 +47,7 @@ class Sources(NamedTuple):
     state_bytes: int
     work_bytes: int  # of the arrays that a step keeps on the stack
     compiled_in: list[str]  # the gains that decide the length of a loop
+    gains: dict[Keys, tuple[float, Quantity]]  # those of `monitor_gains`
     context: dict[str, Any]  # what a template gets
 
 
@@ -106,7 +107,15 @@ def sources_of(
     whole = np.dtype([(name, structs[name].dtype) for name in ("gains", "state")], align=True)
     compiled_in = [".".join(map(str, keys[1:])) for keys in fixed if keys not in choices]
     files = {name: render(name, context) for name in FILES}
-    return Sources(files, real, whole.itemsize, max(work), compiled_in, context)
+    tunable = {
+        keys: (
+            float(x),
+            _quantity(layout, signals, "gains", keys[:2])
+            or Quantity("", _IN_SAMPLES.get(str(keys[0]), "")),
+        )
+        for keys, x in leaves["gains"].items()
+    }
+    return Sources(files, real, whole.itemsize, max(work), compiled_in, tunable, context)
 
 
 def render(name: str, context: Mapping[str, Any]) -> str:
@@ -152,7 +161,6 @@ def _defaults(gains: Mapping[Keys, np.ndarray], struct: Struct) -> list[tuple[st
 
 def _described(layout: Layout, signals: Mapping[str, Quantity], part: str, keys: Keys) -> str:
     """The comment on a member of one of the structs."""
-    quantity: Quantity | None = None
     match (part, *keys):
         case ("now", "disarmed"):
             return "while true, no alarm rises, and the detectors start afresh"
@@ -162,14 +170,22 @@ def _described(layout: Layout, signals: Mapping[str, Quantity], part: str, keys:
             return "whether each is up at this step"
         case ("gains", str(name)):
             return _IN_SAMPLES.get(name, "")
-        case ("gains", "observer" | "detector" as owner, str(name)):
-            quantity = getattr(layout, str(owner)).gains.get(name)
-        case ("gains", "residual_threshold", name):
-            quantity = signals.get(f"{name}_residual")
-        case ("gains", _, str(name)) | ("now" | "results", str(name)):
-            quantity = signals.get(name)
-        case ("state", "first" | "readings" | "commands", str(name)):
-            quantity = signals.get(name)
-        case ("state", *_):
-            return _OF_STATE.get(keys, "")
+        case ("state", *_) if keys in _OF_STATE:
+            return _OF_STATE[keys]
+    quantity = _quantity(layout, signals, part, keys)
     return f"{quantity.long_name} [{quantity.unit}]" if quantity else ""
+
+
+def _quantity(
+    layout: Layout, signals: Mapping[str, Quantity], part: str, keys: Keys
+) -> Quantity | None:
+    match (part, *keys):
+        case ("gains", "observer" | "detector" as owner, str(name)):
+            return getattr(layout, str(owner)).gains.get(name)
+        case ("gains", "residual_threshold", name):
+            return signals.get(f"{name}_residual")
+        case ("gains", _, str(name)) | ("now" | "results", str(name)):
+            return signals.get(name)
+        case ("state", "first" | "readings" | "commands", str(name)):
+            return signals.get(name)
+    return None

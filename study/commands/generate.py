@@ -9,9 +9,8 @@ import xarray as xr
 
 from study.bench.columns import column_of
 from study.bench.record import take_record
-from study.codegen import comparison, emulator
+from study.codegen import comparison, emulator, fmu
 from study.codegen.sources import FILES, Sources, sources_of
-from study.codegen.tools import ToolFailed
 from study.commands.common.config import Config
 from study.commands.common.outcome import (
     CONFIG,
@@ -35,11 +34,13 @@ from study.simulation.settings import RunSettings
 from study.simulation.setup import Layout, Setup, prepare
 from study.simulation.trace import as_trace, trace_run
 from study.support import process, provenance
-from study.support.files import write_text
+from study.support.files import replacing, write_text
+from study.support.tools import ToolFailed, host_compiler
 from study.support.words import short_name
 from study.user_code import plugins
 
 READINGS = "readings.csv"
+_WRITTEN = (*FILES, READINGS, fmu.FILE)
 _SPEED_IN_MEANS = 2  # of the processor for which the report gives the length of the queue
 
 
@@ -57,13 +58,18 @@ def generate(config: Config) -> Outcome:
 
     Args:
         config: from `configure`. The trial is on the run that `simulate` gives, or on `log`.
+            `format=fmu` also packs the C as an FMU.
 
     Returns:
         The verdict, the sizes and the counts of instructions in `summary`; and as `data`, what the
         C gave, if there is a compiler.
     """
     preflight("generate", config)
-    check_folder(config.folder("generate"), "generate", (*FILES, READINGS))
+    if "observer" in config.fmus:
+        raise InputError("the observer is an FMU already: only one in Python can be translated")
+    if config.format == "fmu":
+        fmu.require_fmpy()
+    check_folder(config.folder("generate"), "generate", _WRITTEN)
     setup, recorded = _from_log(config, config.log[0]) if config.log else (prepare(config), None)
     layout, values = setup.layout, setup.values
     columns = {name: column_of(layout, name) for name in layout.sensors}
@@ -72,10 +78,14 @@ def generate(config: Config) -> Outcome:
     time, tape, summary, notes = recorded or _simulated(config, setup)
     given = comparison.columns_of(layout, tape)
     log = f"{SIMULATED_TITLE}\n" * summary["simulated"] + comparison.as_csv({"time": time, **given})
-    with claim(config.folder("generate"), "generate", (*FILES, READINGS)) as folder:
+    with claim(config.folder("generate"), "generate", _WRITTEN) as folder:
         for name, text in (sources.files | {READINGS: log}).items():
             write_text(folder / name, text)
         write_config(folder / CONFIG, config.plain(RunSettings), own_code_header(config))
+        if config.format == "fmu":
+            notes.insert(0, _write_fmu(folder / fmu.FILE, layout, sources))
+        else:
+            (folder / fmu.FILE).unlink(missing_ok=True)  # it would pass for this monitor
         in_jax = as_trace(layout, time, play(layout, values, tape).signals)
         in_c, compared = _on_this_computer(setup, sources, tape, log, in_jax, notes)
         summary |= {
@@ -94,6 +104,14 @@ def generate(config: Config) -> Outcome:
         summary["verdict"] = _verdict(summary)
         page = code_page(summary | {"notes": notes}, layout, folder, in_jax, in_c)
         return publish(folder, "generate", naming_own_code(page, config), summary, in_c)
+
+
+def _write_fmu(path: Path, layout: Layout, sources: Sources) -> str:
+    compiler = host_compiler()
+    with process.busy("Packing the FMU"), replacing(path) as draft:
+        draft.write_bytes(fmu.packed(layout, sources, compiler))
+    binary = "and a binary for this computer" if compiler else "but no binary"
+    return f"{path.name} holds that C for co-simulation with FMI 2: its sources, {binary}."
 
 
 def _origin(config: Config, recorded: Recorded | None) -> list[str]:
@@ -139,7 +157,7 @@ def _on_this_computer(
     setup: Setup, sources: Sources, tape: Tape, log: str, in_jax: xr.Dataset, notes: list[str]
 ) -> tuple[xr.Dataset | None, dict[str, Any] | None]:
     layout, time = setup.layout, in_jax["time"].values
-    if not (compiler := comparison.host_compiler()):
+    if not (compiler := host_compiler()):
         notes.append("No C compiler was found. Install one, or name it in the variable CC.")
         return None, None
     try:

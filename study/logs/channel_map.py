@@ -10,8 +10,8 @@ from study.logs.gauge import ambient_share
 from study.logs.log import Channel, Log, find_channel, listing, plain_name
 from study.logs.names import unknown_unit
 from study.logs.settings import BenchSettings, SignalSettings
-from study.logs.units import Conversion, conversion, is_unit
 from study.quantity import Quantity
+from study.support.units import Conversion, conversion, is_unit
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from study.errors import InputError
 from study.logs.log import Channel
 from study.logs.names import hints_at_gauge, is_barometer, reference_of
 from study.logs.settings import SignalSettings
-from study.logs.units import reference_in
+from study.support.units import reference_in
 
 ATMOSPHERE = 6e4, 1.1e5
 """The range of a barometer in Pa, from a high mountain to a deep mine."""

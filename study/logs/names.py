@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from study.logs.log import Channel
-from study.logs.spellings import ABSOLUTE, GAUGE, TIMES, WORDS
-from study.logs.units import Reference, is_unit, reference_in
+from study.support.spellings import ABSOLUTE, GAUGE, TIMES, WORDS
+from study.support.units import Reference, is_unit, reference_in
 
 # pint knows a unit for almost any short word, so without brackets only the usual ones count.
 _USUAL = re.compile(

@@ -9,7 +9,7 @@ from study.logs.log import Channel, Floats, LeftOut, Log, find_channel, listing
 from study.logs.names import reference_of, unknown_unit
 from study.logs.readers import read_log
 from study.logs.settings import BenchSettings, ReadOptions
-from study.logs.units import conversion, reference_in, seconds_in
+from study.support.units import conversion, reference_in, seconds_in
 
 
 def read_schedule(

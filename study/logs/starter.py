@@ -8,9 +8,9 @@ from typing import Any
 from study.logs.log import Channel, Log, plain_name
 from study.logs.names import words_of
 from study.logs.settings import ReadOptions
-from study.logs.spellings import ABSOLUTE, GAUGE
-from study.logs.units import conversion, is_unit
 from study.quantity import Quantity
+from study.support.spellings import ABSOLUTE, GAUGE
+from study.support.units import conversion, is_unit
 
 _NEUTRAL = GAUGE | ABSOLUTE | {"act", "actual", "ist", "meas", "measured", "pv", "value", "sensor"}
 _NEUTRAL |= {"of", "the"}

@@ -32,6 +32,7 @@ class Status(IntEnum):
     DIVERGED = 1
     LEFT_RANGE = 2
     NOT_RUN = 3
+    FMU_FAILED = 4  # it crashed, hung, or reported an error
 
 
 def is_of_estimates(metric: str) -> bool:

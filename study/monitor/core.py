@@ -14,7 +14,7 @@ from study.monitor.alarms import Alarms, AlarmState, Findings
 from study.numerics.precision import in_precision, widened
 from study.numerics.vectors import Precision, hold
 from study.observers.adapters import bind
-from study.observers.base import Observer, Reading, Residuals
+from study.observers.base import NamedEstimates, Observer, Reading, Residuals
 from study.plants.model import Model
 from study.support.gains import Gains
 
@@ -130,8 +130,12 @@ class MonitorCore:
             nothing = dict.fromkeys(self.alarms.thresholds, 0.0)
             return Findings(nothing, math.nan, {}, False, False, dict(said.values))
         stated = (*plant.states, *plant.unknowns, *self.alarms.thresholds) * self.observer.doubts
+        if isinstance(said, NamedEstimates):
+            estimates = dict.fromkeys(self.alarms.thresholds, 0.0) | dict(said.values)
+        else:
+            estimates = self._named(said.state, reading.input, said.unknown, said.fault)
         return Findings(
-            self._named(said.state, reading.input, said.unknown, said.fault),
+            estimates,
             said.gain,
             {name: said.deviations.get(name, math.nan) for name in stated},
             said.unclear,

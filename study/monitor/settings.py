@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, NonNegativeFloat, PositiveFloat
 
+from study.fmi.settings import FmuSettings
 from study.observers.priors import Priors
 from study.support.gains import OptionalGains
 from study.support.settings import OneOrSeveral, Settings
@@ -26,6 +27,7 @@ class ObserverSettings(Settings):
 
     name: str
     gains: OptionalGains = Field(default_factory=dict)
+    fmu: FmuSettings | None = None
     extra_sensors: tuple[str, ...] = ()
     sensors: OneOrSeveral | None = None  # unless set, all that it can use
     faults: OneOrSeveral | None = None  # those that it looks for; likewise

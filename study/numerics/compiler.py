@@ -23,6 +23,8 @@ from study.support import process
 _RECENT_XLA = jax.__version_info__ >= (0, 12)
 _WIDE = {"xla_cpu_prefer_vector_width": 512}
 
+BATCH_AXES = ("magnitude", "seed", "sample")  # those of `vmap` in a batch, from the outermost
+
 _hinting = ContextVar("hinting", default=False)
 _through_call = jax.jit(lambda value: value * 1.0)
 

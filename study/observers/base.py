@@ -95,6 +95,16 @@ class StateEstimate(NamedTuple):
     resting: Scalar = False
 
 
+class NamedEstimates(NamedTuple):
+    """What an FMU gives: no state, but whichever estimates it has. The rest is as above."""
+
+    values: Mapping[str, Scalar]
+    gain: Scalar
+    deviations: Mapping[str, Scalar]
+    unclear: Scalar
+    resting: Scalar
+
+
 class Residuals(NamedTuple):
     """What an observer gives that has `residuals`, and no estimate.
 

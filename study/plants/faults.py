@@ -76,6 +76,11 @@ def with_faults(plant: Plant, sites: tuple[Site, ...]) -> Plant:
     return plant if sites == own_sites(plant) else _WithFaults(plant, sites)
 
 
+def own_arguments(plant: Plant, *arguments: Any) -> tuple:
+    """What the equations get, if a plant from `with_faults` gets c, x, u, θ and f."""
+    return plant._inside(*arguments) if isinstance(plant, _WithFaults) else arguments
+
+
 class _WithFaults(Plant):
     """Its f has an entry for each site. Its input is the command, before any actuator fault."""
 

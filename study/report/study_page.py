@@ -127,8 +127,8 @@ def _lead(summary: Summary, units: Mapping[str, Unit]) -> list[str]:
     ]
     failures += [
         f"{STATUS_WORDS[status]} in {share(count)}"
-        for status in (Status.DIVERGED, Status.LEFT_RANGE)
-        if (count := summary["status"][status.name.lower()])
+        for status in (Status.DIVERGED, Status.LEFT_RANGE, Status.FMU_FAILED)
+        if (count := summary["status"].get(status.name.lower()))
     ]
     ranking = summary["ranking"] or {}
     lines = [f"Failures: {'; '.join(failures)} of all runs."] if failures else []

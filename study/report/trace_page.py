@@ -23,6 +23,7 @@ STATUS_WORDS = {
     Status.DIVERGED: "diverged",
     Status.LEFT_RANGE: "left the model's range",
     Status.NOT_RUN: "not run",
+    Status.FMU_FAILED: "an FMU failed",
 }
 VERDICT_WORDS = {"pass": "PASS", "fail": "FAIL", "not_checked": "NOT CHECKED"}
 GOOD = {"pass": True, "fail": False, "not_checked": None}

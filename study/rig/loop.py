@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 from study.controllers import Feedback
 from study.controllers.base import Controller
+from study.fmi.plant import FmuPlant
 from study.maths import Scalar, Vector, namespace
 from study.numerics.integrators import INTEGRATORS
 from study.numerics.vectors import hold, once, repeat
 from study.plants.base import Plant
 from study.plants.disturbances import DisturbanceSite
-from study.plants.faults import distort, with_faults
+from study.plants.faults import distort, own_arguments, struck, with_faults
 from study.plants.model import Model, View
 from study.rig.disturbances import Disturbances
 from study.rig.driving import Driving
@@ -111,11 +112,22 @@ class Rig:
         self.gains = gains_of("controller", values.controller_gains, per_run)
         self._per_step = 1 / values.steps
 
+    @property
+    def varying(self) -> list[str]:
+        """The parameters that change during the run."""
+        disturbed = (site.target for site in self.layout.disturbances if site.place == "parameter")
+        changed = *struck(self.sites, "parameter"), *disturbed
+        return [n for n in self.parameters if n in changed or f"{n}_drift" in self.values.per_run]
+
     def init(self, first: Scalar, estimates: Mapping[str, Scalar]) -> RigState:
         """`first` is the index 0."""
         generators, disturbances = self.driving.init(first), self.disturbances.init(first)
         _, driven = self.driving.step(first, generators, first)
         initial, healthy = self._start(driven[LOAD]), dict.fromkeys(self.layout.faults.names, 0.0)
+        if isinstance(fmu := self.layout.truth, FmuPlant):
+            causes = self._arguments(driven, healthy)
+            own = own_arguments(self.truth, self.coefficients, initial, *causes)
+            initial = fmu.start(self.varying, self.dt, self.layout.substeps, *own)
         signals = self._signals(self.coefficients, initial, driven, healthy)
         sensors = {name: chain.init(signals[name], first) for name, chain in self.chains.items()}
         held = {(s.name, target): signals[target] for s in self.stuck for target in s.weights}
@@ -254,13 +266,17 @@ class Rig:
     def _integrate(
         self, c: Any, state: RigState, causes: Mapping[str, Scalar], fault: Mapping[str, Scalar]
     ) -> tuple[Vector, dict[str, ChainState]]:
-        held, substeps = self._arguments(causes, fault), self.layout.substeps
+        held, fmu = self._arguments(causes, fault), self.layout.truth
+        substeps = 1 if isinstance(fmu, FmuPlant) else self.layout.substeps  # it takes its own
         integrator, h = INTEGRATORS[self.layout.integrator], self.dt / substeps
         following = {name: chain for name, chain in self.chains.items() if chain.continuous}
 
         def substep(carry: tuple[Vector, dict]) -> tuple[Vector, dict]:
             before, sensors = carry
-            after = integrator(lambda x: self.truth.derivative(c, x, *held), before, h)
+            if isinstance(fmu, FmuPlant):
+                after = fmu.advance(self.varying, *own_arguments(self.truth, c, before, *held))
+            else:
+                after = integrator(lambda x: self.truth.derivative(c, x, *held), before, h)
             old, new = (
                 self.truth.name_signals(c, x, *held) if following else {} for x in (before, after)
             )

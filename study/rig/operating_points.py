@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from study.errors import InputError
+from study.fmi.plant import FmuPlant
 from study.maths import Vector
 from study.plants.base import NoEquilibrium, OperatingPoint, Plant
 from study.plants.contract import check_sizes
@@ -73,7 +74,10 @@ def true_state(
     truth: Plant, c: Any, scenario: Scenario, plant: Plant, model_state: Vector
 ) -> Vector:
     """The model's state by name. The truth's further states come from its equilibrium, or are 0."""
-    named = {**dict(zip(plant.states, model_state, strict=True)), **scenario.initial_state}
+    named = {} if isinstance(plant, FmuPlant) else dict(zip(plant.states, model_state, strict=True))
+    named |= scenario.initial_state
+    if isinstance(truth, FmuPlant):
+        named = {name: handle.start for name, handle in truth.handles.items()} | named
     if scenario.load and truth.states.keys() - named.keys():
         with suppress(InputError):
             own = truth.operating_point(c, float(value_at(scenario.load, 0.0))).state

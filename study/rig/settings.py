@@ -4,14 +4,17 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from study.fmi.plant import fmu_plant
+from study.fmi.settings import FmuSettings
 from study.observers.priors import Priors
-from study.plants import Plant, find_plant
+from study.plants import Plant, find_plant, find_truth
 from study.plants.disturbances import Disturbance
 from study.plants.state_space import Matrices, linear_plant
 from study.rig.scenario import NamedFault, Scenario
 from study.rig.sensors import Sensor
 from study.support.gains import OptionalGains
 from study.support.settings import OneOrSeveral, Settings
+from study.support.words import is_fmu
 
 LINEAR = "linear"
 
@@ -20,12 +23,15 @@ class PlantSettings(Settings):
     name: str
     parameters: dict[str, float] = Field(default_factory=dict)
     matrices: Matrices | None = None
+    fmu: FmuSettings | None = None
     gains: dict[str, Any] = Field(default_factory=dict, exclude=True)
     spare_sensors: tuple[str, ...] = Field((), exclude=True)
     priors: Priors = Field(default_factory=Priors, exclude=True)
     """These three only feed the observers' config files."""
 
     def find(self) -> Plant:
+        if is_fmu(self.name):
+            return fmu_plant("plant", self.name, self.fmu, held=self.parameters)
         return linear_plant(self.matrices) if self.matrices else find_plant(self.name)
 
     @model_validator(mode="after")
@@ -42,6 +48,14 @@ class TruthSettings(Settings):
 
     name: str | None = None
     parameters: dict[str, float] = Field(default_factory=dict)
+    fmu: FmuSettings | None = None
+
+    def find(self, model: PlantSettings) -> Plant:
+        if not self.name or (is_fmu(self.name) and self.name == model.name and not self.fmu):
+            return model.find()
+        if is_fmu(self.name):
+            return fmu_plant("truth", self.name, self.fmu, model.find())
+        return find_truth(self.name)
 
 
 class ControllerSettings(Settings):

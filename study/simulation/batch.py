@@ -16,13 +16,13 @@ from jax import lax
 from study.maths import Scalar, Vector
 from study.numerics import noise
 from study.numerics.chunks import Chunk, as_carried, in_chunks, scan_chunk
-from study.numerics.compiler import as_one_kernel, compiled
+from study.numerics.compiler import BATCH_AXES, as_one_kernel, compiled
 from study.rig.forcing import Forcing
 from study.rig.sensors.chain import delay_lines
+from study.simulation.fmu_runs import with_fmus
 from study.simulation.setup import Layout, Values
 from study.simulation.step import Run, RunState
 
-_AXES = ("magnitude", "seed", "sample")
 # Arrays that grow with a run's length are padded, to these sizes or to a higher power of two.
 _LEAST_RECORDS, _LEAST_ROWS = 256, 4096
 
@@ -48,12 +48,18 @@ def run_batch(
     batch: Batch,
     recording: Recording,
     lane: tuple[int, int, int] | None = None,
+    needed: int | None = None,
 ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
     """Metrics along (sample, magnitude, seed), and signals along those and time.
 
-    With `lane`, a (sample, magnitude, seed) position in the batch, only that run is recorded.
+    With `lane`, a (sample, magnitude, seed) position in the batch, only that run is recorded, and
+    an FMU takes no other. Nor does it take the padding after the `needed` samples.
     """
-    metrics, parts = _batch_kernel(layout, values, batch, recording, lane)()
+    wanted = np.zeros((len(batch.magnitudes), len(batch.seeds), len(batch.samples)), bool)
+    wanted[(*lane[1:], lane[0]) if lane else (..., slice(needed))] = True
+    metrics, parts = with_fmus(
+        layout, _batch_kernel(layout, values, batch, recording, lane), wanted
+    )
     # A stretch that starts between two records has one too many.
     kept = [
         slice(int(start % recording.every > 0), _blocks(start, stop, recording.every))
@@ -81,9 +87,13 @@ def run_alone(
     """A batch of one run, with every signal. It is far quicker to trace than `run_batch`."""
     whole = layout._replace(starts_healthy=False, frozen=False)  # there is nothing to share
     shared = with_room(layout, values, batch.drawn), _typed(layout, batch)
-    start = compiled(_start_alone, whole)(shared)
-    _, signals, metrics = in_chunks(compiled(_run_alone, whole), shared, start, (), values.steps)
-    return metrics, signals
+
+    def run() -> tuple:
+        start, kernel = compiled(_start_alone, whole)(shared), compiled(_run_alone, whole)
+        _, signals, metrics = in_chunks(kernel, shared, start, (), values.steps)
+        return metrics, signals
+
+    return with_fmus(layout, run)
 
 
 def _alone(layout: Layout, values: Values, batch: Batch) -> tuple[Run, Callable]:
@@ -157,8 +167,8 @@ def _run_batch(
         return _run(run, Recording(every, signals), slots, lane)
 
     # The sample is the innermost axis: the longest, and the one that is vectorised.
-    for axis in reversed(_AXES):
-        in_axes = tuple(0 if other == axis else None for other in _AXES)
+    for axis in reversed(BATCH_AXES):
+        in_axes = tuple(0 if other == axis else None for other in BATCH_AXES)
         one = jax.vmap(one, in_axes, out_axes=(0, 0 if lane is None else None), axis_name=axis)
     return one(batch.magnitudes, batch.seeds, (batch.samples, batch.drawn))
 
@@ -170,7 +180,9 @@ def _run(
     state, records = run.start(), []
     for (start, stop, faulty), count in zip(_stretches(run.layout, run.values), slots, strict=True):
         step = jax.jit(partial(run.step, faulty=faulty))  # so that it is traced once
-        block = partial(_block, step, recording, lane, start, stop)
+        block = partial(
+            _block_once if run.layout.has_fmu else _block, step, recording, lane, start, stop
+        )
         blocks = start // recording.every + jnp.arange(count)
         state, record = as_one_kernel(partial(lax.scan, block), state, blocks)
         records.append(record)
@@ -202,14 +214,43 @@ def _block(
     The record comes from a step of its own, so that the inner loop compiles to the same code,
     and rounds the same way, whatever is recorded.
     """
-    first = jnp.clip(block * recording.every, start, stop).astype(jnp.int32)
-    last = jnp.minimum((block + 1) * recording.every, stop).astype(jnp.int32)
-    _, signals = step(state, first)
-    record = {name: jnp.asarray(signals[name]) for name in recording.signals or signals}
-    if lane is not None:
-        record = {name: _pick(signal, lane) for name, signal in record.items()}
+    first, last = _steps_of(block, recording.every, start, stop)
+    record = _record(step(state, first)[1], recording, lane)
     state = lax.fori_loop(first, last, lambda index, now: step(now, index)[0], state)
     return state, record
+
+
+def _block_once(
+    step: Callable,
+    recording: Recording,
+    lane: Any,
+    start: Scalar,
+    stop: Scalar,
+    state: RunState,
+    block: Scalar,
+) -> tuple[RunState, dict[str, Scalar]]:
+    """As `_block`, for an FMU, which cannot take a step twice."""
+    first, last = _steps_of(block, recording.every, start, stop)
+
+    def advance(index: Scalar, carried: tuple) -> tuple:
+        state, signals = step(carried[0], index)
+        return state, {n: jnp.where(index == first, signals[n], x) for n, x in carried[1].items()}
+
+    names = recording.signals or jax.eval_shape(step, state, first)[1]
+    state, signals = lax.fori_loop(
+        first, last, advance, (state, dict.fromkeys(names, jnp.zeros(())))
+    )
+    return state, _record(signals, recording, lane)
+
+
+def _steps_of(block: Scalar, every: Scalar, start: Scalar, stop: Scalar) -> tuple[Scalar, Scalar]:
+    first, last = jnp.clip(block * every, start, stop), jnp.minimum((block + 1) * every, stop)
+    return first.astype(jnp.int32), last.astype(jnp.int32)
+
+
+def _record(signals: Mapping[str, Scalar], recording: Recording, lane: Any) -> dict[str, Scalar]:
+    record = {name: jnp.asarray(signals[name]) for name in recording.signals or signals}
+    return record if lane is None else {name: _pick(x, lane) for name, x in record.items()}
 
 
 def _pick(signal: Scalar, lane: Any) -> Scalar:

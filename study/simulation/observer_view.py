@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 
 from study.errors import InputError, unknown_name
+from study.fmi.observer import fmu_observer
 from study.monitor.settings import signed
 from study.monitor.signatures import SignatureTable
 from study.observers import Observer, find_observer
@@ -11,12 +12,12 @@ from study.observers.priors import DesignInputs, Priors
 from study.plants import OperatingPoint, Plant
 from study.plants.faults import targets
 from study.plants.model import Model, View
-from study.rig.faults import FaultTable
+from study.rig.faults import FaultTable, fault_table
 from study.simulation.per_run import (
     PerRunSetting,
 )
 from study.simulation.settings import RunSettings
-from study.support.words import short_name
+from study.support.words import is_fmu, short_name
 
 
 def signatures_of(
@@ -35,8 +36,17 @@ def signatures_of(
     return tuple((name, tuple(own.items())) for name, own in found.items())
 
 
+def observer_of(settings: RunSettings, plant: Plant, truth: Plant) -> Observer:
+    wanted = settings.observer
+    if not is_fmu(wanted.name):
+        return find_observer(wanted.name)
+    sites, dt = fault_table(settings, plant, truth).sites, settings.scenario.sample_time
+    return fmu_observer(wanted.name, wanted.fmu, plant, sites, settings.sensors, wanted.gains, dt)
+
+
 def view_of(
     settings: RunSettings,
+    observer: Observer,
     plant: Plant,
     nominal: Mapping[str, float],
     faults: FaultTable,
@@ -44,7 +54,7 @@ def view_of(
     per_run: Mapping[str, PerRunSetting],
 ) -> tuple[View, tuple[str, ...]]:
     """What the observer takes, and the inputs that it knows by their sensors."""
-    wanted, observer = settings.observer, find_observer(settings.observer.name)
+    wanted = settings.observer
     known = [name for name in settings.sensors if name in plant.signals]
     sensors = _chosen("sensor in observer.sensors", wanted.sensors, known)
     sites = {

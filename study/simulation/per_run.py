@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from study.errors import InputError, unknown_name
+from study.fmi.plant import FmuPlant
 from study.maths import Vector
 from study.plants import Plant
 from study.plants.faults import struck
@@ -22,6 +23,7 @@ class PerRunSetting(NamedTuple):
     value: float  # in a run that does not draw it
     optional: bool = False  # at zero it has no effect, and is left out of the compiled step
     grain: float = 0.0  # a draw is rounded to a multiple of this
+    preset: bool = False  # an FMU has this value by itself, and is told only of another
 
 
 def list_per_run(
@@ -32,11 +34,14 @@ def list_per_run(
     given = {**truth.optional_parameters, **settings.plant.parameters, **settings.truth.parameters}
     disturbed = (disturbance.parameter for disturbance in settings.disturbances.values())
     faulty = [*struck(faults.sites, "parameter"), *disturbed]
+    touched = {*settings.plant.parameters, *settings.truth.parameters, *faulty}
+    touched |= {*settings.mismatch, *scenario.drift}
     for name, quantity in truth.parameters.items():
         optional = truth.optional_parameters.get(name) == 0 and name not in faulty
-        per_run[name] = PerRunSetting(
-            quantity, given[name] * settings.mismatch.get(name, 1.0), optional
-        )
+        preset = isinstance(truth, FmuPlant) and name not in touched
+        value = given[name] * settings.mismatch.get(name, 1.0)
+        optional &= not isinstance(truth, FmuPlant)
+        per_run[name] = PerRunSetting(quantity, value, optional, preset=preset)
         drift = _share(f"drift of {quantity.long_name}", low=-0.999)
         per_run[f"{name}_drift"] = PerRunSetting(
             drift, scenario.drift.get(name, 0.0), optional=True

@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from study.fmi.observer import FmuObserver
 from study.maths import Scalar
 from study.metrics.judge import Judge, JudgeState
 from study.metrics.windows import Limits
@@ -16,6 +17,7 @@ from study.monitor.alarms import AlarmState
 from study.monitor.core import MonitorCore, MonitorState
 from study.numerics.chunks import CHUNK_STEPS, Chunk, as_carried, in_chunks, scan_chunk
 from study.numerics.compiler import compiled
+from study.simulation.fmu_runs import with_fmus
 from study.simulation.setup import Layout, Values
 from study.simulation.step import first_guess, judge_of, monitor_of
 
@@ -55,9 +57,11 @@ def play(layout: Layout, values: Values, tape: Tape, limits: Limits | None = Non
     """With `limits`, the tape has a truth, and the monitor is scored."""
     shared, first = for_playing(values, limits), jax.tree.map(itemgetter(0), tape)
     kernel, start = compiled(play_chunk, layout, CHUNK_STEPS), compiled(start_playing, layout)
-    state, (signals, alarms), metrics = in_chunks(
-        kernel, shared, start(shared, first), tape, len(tape.armed)
-    )
+
+    def run() -> tuple:
+        return in_chunks(kernel, shared, start(shared, first), tape, len(tape.armed))[::-1]
+
+    metrics, (signals, alarms), state = with_fmus(layout, run)
     return Played(signals, metrics, state.monitor.observer, alarms)
 
 
@@ -102,6 +106,8 @@ def _loop(
 
     def step(state: PlayState, index: Scalar, now: Tape) -> tuple[PlayState, tuple[dict, dict]]:
         at, (before, alarms, judged) = index.astype(float), state
+        if now.valid is not None and isinstance(layout.observer, FmuObserver):
+            before = before._replace(observer=before.observer._replace(is_enabled=now.valid))
         own, found = monitor.step(before, at, now.readings, now.commands, now.armed)
         if now.valid is not None:
             held = jax.tree.map(partial(jnp.where, now.valid), own.observer, before.observer)

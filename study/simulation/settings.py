@@ -19,6 +19,7 @@ from study.rig.scenario import NamedFault
 from study.rig.sensors import Sensor
 from study.rig.settings import RigSettings
 from study.simulation.defaults import DERIVED, with_defaults
+from study.support.words import is_fmu
 
 PARTS = ("plant", "truth", "controller", "observer", "detector")
 
@@ -35,6 +36,10 @@ class RunSettings(RigSettings):
         """The name of each part that may be the user's own code."""
         names = {part: getattr(self, part).name for part in PARTS}
         return {part: name for part, name in names.items() if name}
+
+    @property
+    def fmus(self) -> dict[str, str]:
+        return {part: name for part, name in self.parts.items() if is_fmu(name)}
 
     @model_validator(mode="before")
     @classmethod

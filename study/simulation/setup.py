@@ -9,6 +9,8 @@ import numpy as np
 from study.controllers import find_controller
 from study.detectors import find_detector
 from study.detectors.base import Detector
+from study.fmi.observer import FmuObserver
+from study.fmi.plant import FmuPlant
 from study.maths import Scalar, Vector
 from study.metrics import watch
 from study.metrics.names import (
@@ -20,8 +22,8 @@ from study.metrics.names import (
 from study.metrics.windows import Arming, Windows
 from study.monitor.signatures import SignatureTable
 from study.numerics.vectors import Precision
-from study.observers import Observer, find_observer
-from study.plants import Plant, find_truth
+from study.observers import Observer
+from study.plants import Plant
 from study.plants.disturbances import DisturbanceSite
 from study.plants.faults import struck
 from study.plants.model import Model, View
@@ -33,7 +35,7 @@ from study.rig.loop import Rig, RigLayout, RigValues, Wiring
 from study.rig.operating_points import starting_point, true_state, usual_points
 from study.rig.sensors.chain import delay_lines
 from study.rig.sensors.delay import DelayLine
-from study.simulation.observer_view import signatures_of, view_of
+from study.simulation.observer_view import observer_of, signatures_of, view_of
 from study.simulation.per_run import (
     PerRunSetting,
     initial_values,
@@ -43,6 +45,7 @@ from study.simulation.per_run import (
 )
 from study.simulation.settings import RunSettings
 from study.support.gains import Gains
+from study.user_code import plugins
 
 _ISOLATION_SHARE = 0.2  # of the settling time
 
@@ -75,6 +78,10 @@ class Layout(NamedTuple):
     precision: Precision = "double"  # of the monitor
 
     @property
+    def has_fmu(self) -> bool:
+        return isinstance(self.truth, FmuPlant) or isinstance(self.observer, FmuObserver)
+
+    @property
     def channels(self) -> list[str]:
         """What the detector watches: each residual, or else each alarm's estimates."""
         return [name for name, *_ in self.residuals] or list(self.faults.alarms)
@@ -94,6 +101,8 @@ class Layout(NamedTuple):
             if self.residuals
             else (*self.plant.states, *self.plant.outputs, *self.plant.unknowns)
         )
+        if isinstance(self.observer, FmuObserver):
+            names = tuple(n for n in names if n in self.observer.link.ending("_estimate"))
         return tuple(n for n in names if n not in self.view.sensors and n in self.truth.signals)
 
     @property
@@ -152,8 +161,7 @@ def rig_of(layout: Layout, values: Values, run_key: Any = None) -> Rig:
 
 def plants_of(settings: RunSettings) -> tuple[Plant, Plant]:
     """The model and the truth."""
-    plant = settings.plant.find()
-    return plant, find_truth(settings.truth.name) if settings.truth.name else plant
+    return settings.plant.find(), settings.truth.find(settings.plant)
 
 
 def prepare(
@@ -161,7 +169,7 @@ def prepare(
 ) -> Setup:
     """`drawn` names the per-run settings that are drawn; `floors` bounds some from below."""
     (plant, truth), scenario = plants_of(settings), settings.scenario
-    observer, control = find_observer(settings.observer.name), wiring_of(settings, plant)
+    observer, control = observer_of(settings, plant, truth), wiring_of(settings, plant)
     detector, faults = find_detector(settings.detector.name), fault_table(settings, plant, truth)
     by_signature = bool(settings.detector.signatures or (observer.residuals and faults.several))
     faults = faults._replace(by_signature=by_signature)
@@ -176,12 +184,12 @@ def prepare(
     }
     faulty = struck(faults.sites, "parameter")
     # Left out, they cost nothing; but the user's own observer may look each parameter up.
-    wanted = plant.optional_parameters if ":" in settings.observer.name else faulty
+    wanted = plant.optional_parameters if plugins.is_python(settings.observer.name) else faulty
     nominal = {name: value for name, value in plant.optional_parameters.items() if name in wanted}
     nominal |= settings.plant.parameters
     c = plant.coefficients(nominal)
     view, measured_inputs = view_of(
-        settings, plant, nominal, faults, usual_points(plant, c, scenario), per_run
+        settings, observer, plant, nominal, faults, usual_points(plant, c, scenario), per_run
     )
     model = Model(plant, nominal, view)
     residuals = observer.residuals_of(model) if observer.residuals else {}
@@ -223,7 +231,8 @@ def prepare(
     used = {
         name: setting.value
         for name, setting in per_run.items()
-        if setting.value or not setting.optional
+        if (setting.value or not setting.optional)
+        and (not setting.preset or f"{name}_drift" in drawn)
     }
     true = truth.coefficients({name: used[name] for name in truth.parameters if name in used})
     start = starting_point(plant, c, scenario).state

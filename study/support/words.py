@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import filterfalse
+from pathlib import PureWindowsPath
 from typing import Any, NamedTuple
 
 
@@ -59,9 +61,13 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def is_fmu(name: str | None) -> bool:
+    return (name or "").lower().endswith(".fmu")
+
+
 def short_name(name: str) -> str:
     """Without the path to the user's own file."""
-    return name.rpartition(":")[2]
+    return PureWindowsPath(name).name if is_fmu(name) else name.rpartition(":")[2]
 
 
 def printable(text: str) -> str:
@@ -70,8 +76,9 @@ def printable(text: str) -> str:
 
 
 def own_code_lines(places: Sequence[str]) -> list[str]:
-    shown = printable(", ".join(places))
-    return [f"Python code from outside the package: {shown}."] if places else []
+    kinds = {"Python code": filterfalse(is_fmu, places), "Machine code": filter(is_fmu, places)}
+    listed = ((kind, printable(", ".join(own))) for kind, own in kinds.items())
+    return [f"{kind} from outside the package: {shown}." for kind, shown in listed if shown]
 
 
 def who(observer: str, plant: str) -> str:

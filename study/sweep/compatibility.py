@@ -21,6 +21,7 @@ from study.sweep import integrity
 from study.sweep.plan import HISTORY_SAMPLES, Plan, Result, check_own_files
 from study.sweep.settings import StudySettings
 from study.sweep.tasks import run_task, tasks_of
+from study.user_code import plugins
 
 SAME_NUMBER = 1e-9  # relative
 
@@ -163,7 +164,7 @@ def _without_places(settings: StudySettings) -> dict[str, Any]:
     """Code is known by what it computes, and a table by its numbers, wherever they lie."""
     values = settings.plain()
     for part, name in settings.parts.items():
-        values[part]["name"] = "your own" if ":" in name else name
+        values[part]["name"] = "your own" if plugins.places_of([name]) else name
     scenario = values["scenario"]
     for profile in (scenario["load"], *scenario["inputs"].values(), *scenario["demands"].values()):
         (profile or {}).pop("source", None)

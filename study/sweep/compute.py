@@ -38,8 +38,8 @@ def compute(task: Task) -> Result:
     sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, layout), _tiles(sweep)
     tiles = [
         [
-            run_batch(layout, setup.values, _batch(sweep, task, sizes[rows], seeds), recording)
-            for seeds in seed_tiles
+            run_batch(layout, setup.values, batch, recording, needed=task.size)
+            for batch in (_batch(sweep, task, sizes[rows], seeds) for seeds in seed_tiles)
         ]
         for rows in size_tiles
     ]

@@ -22,7 +22,7 @@ from study.simulation.cases import resolve_cases, sizes_in
 from study.simulation.settings import RunSettings, requirements_of
 from study.simulation.setup import Layout, Setup
 from study.support import provenance
-from study.support.words import short_name
+from study.support.words import is_fmu, short_name
 from study.sweep.sampling import Draws, dispersed, draw, floors, noise_indices
 from study.sweep.settings import StudySettings, SweepSettings
 from study.user_code import loading, own_files, plugins
@@ -114,11 +114,12 @@ class Plan:
     def program(self) -> str:
         """A digest of the tools, a colon, and one of what the user's own code computes."""
         tools = provenance.digest([environment().encode()])
-        if not self.job.sources:
-            return f"{tools}:"
-        from study.checks.trial_trace import trace_one_step
+        own = "".join(provenance.digest([text]) for name, text in self.job.sources if is_fmu(name))
+        if any(plugins.is_python(name) for name, _ in self.job.sources):
+            from study.checks.trial_trace import trace_one_step
 
-        return f"{tools}:{trace_one_step(self.settings, self.setup)}"
+            own += trace_one_step(self.settings, self.setup)
+        return f"{tools}:{own}"
 
     @cached_property
     def own_files(self) -> dict[str, str]:

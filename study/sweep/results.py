@@ -18,7 +18,7 @@ from study.sweep import integrity
 from study.sweep.layout import CHECKSUM, HISTORY
 from study.sweep.settings import StudySettings
 from study.sweep.store import STORE_NAME
-from study.user_code import plugins
+from study.user_code import own_files, plugins
 
 
 def open_results(path: str | PathLike[str], history: bool = False) -> xr.Dataset:
@@ -90,7 +90,7 @@ def _parsed(config: str) -> StudySettings:
 def python_files_of(results: xr.Dataset) -> list[str]:
     """The user's own code, as the store has it. No file is looked at."""
     places = plugins.places_of(settings_of(results).parts.values())
-    named = (place if place.endswith(".py") else f"the module {place}" for place in places)
+    named = (place if own_files.is_file(place) else f"the module {place}" for place in places)
     return list(dict.fromkeys([*named, *json.loads(results.attrs.get("python_files", "[]"))]))
 
 

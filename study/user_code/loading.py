@@ -5,6 +5,7 @@ import importlib
 import sys
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -14,10 +15,12 @@ import psutil
 
 from study.errors import InputError, StudyError
 from study.support import process
+from study.support.words import is_fmu
 from study.user_code import own_files
 from study.user_code.own_files import Stamp
 
 _SESSION = "__main__"  # a notebook's cells, or the script that was started
+_MOST_BYTES = 2 * 10**9
 
 
 @dataclass
@@ -41,14 +44,19 @@ def start_command(token: str | None = None) -> None:
     command = token or uuid4().hex
 
 
+def place_of(name: str) -> str:
+    """The file or the module of a part that is the user's own; otherwise nothing."""
+    return name if is_fmu(name) else name.rpartition(":")[0]
+
+
 def travels(name: str) -> bool:
     """Whether workers get it with each task, and so need not import it."""
-    return name.rpartition(":")[0].endswith(".py") or name.startswith(f"{_SESSION}:")
+    return own_files.is_file(place_of(name)) or name.startswith(f"{_SESSION}:")
 
 
 def source_of(name: str) -> bytes:
     """The text of its file. What has no file is serialised, as Dask does with any task."""
-    place, _, attribute = name.rpartition(":")
+    place, attribute = place_of(name), name.rpartition(":")[2]
     if place == _SESSION:
         import cloudpickle
 
@@ -58,9 +66,16 @@ def source_of(name: str) -> bytes:
             raise InputError(f"{name} cannot be sent to workers: {error}") from None
     path = own_files.locate(place) or Path(getattr(_import(place), "__file__", None) or place)
     try:
-        return path.read_bytes()
+        return _large(path, own_files.stamp(path)) if is_fmu(place) else path.read_bytes()
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+
+
+@lru_cache(maxsize=4)
+def _large(path: Path, state: Stamp) -> bytes:
+    if state and state[1] > _MOST_BYTES:
+        raise ValueError(f"it is over {_MOST_BYTES / 1e9:g} GB")
+    return path.read_bytes()
 
 
 def load(name: str, source: bytes, sent: bool = False) -> object:

@@ -19,6 +19,7 @@ from types import FrameType
 from typing import Any
 
 from study.support import provenance
+from study.support.words import is_fmu
 
 Stamp = tuple[int, int] | None
 
@@ -74,9 +75,14 @@ def may_read_unseen(place: str) -> bool:
     )
 
 
+def is_file(place: str) -> bool:
+    """And no module."""
+    return place.endswith(".py") or is_fmu(place)
+
+
 def locate(place: str, beside: Path | None = None) -> Path | None:
     """The file of `path/to/file.py` or of a module, without running it or its packages."""
-    if place.endswith(".py"):
+    if is_file(place):
         return Path(place)
     if place in sys.modules and not (beside and _is_a_neighbour(place, _neighbourhoods)):
         file = getattr(sys.modules[place], "__file__", None)
@@ -106,7 +112,7 @@ def used_by(place: str) -> list[Path]:
                 visit(other)
             found[file] = None
 
-    parts = [] if place.endswith(".py") else place.split(".")
+    parts = [] if is_file(place) else place.split(".")
     for package in (locate(".".join(parts[:depth])) for depth in range(1, len(parts))):
         visit(package if package and is_own(package) else None)
     visit(locate(place))

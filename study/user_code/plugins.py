@@ -9,6 +9,7 @@ from typing import TypeVar
 
 from study.errors import InputError, StudyError, unknown_name
 from study.support import provenance
+from study.support.words import is_fmu
 from study.user_code import loading, own_files
 
 Found = TypeVar("Found")
@@ -44,16 +45,21 @@ def find(what: str, name: str, built_in: Mapping[str, Found], kind: type[Found])
     return found
 
 
+def is_python(name: str) -> bool:
+    """Whether a part is the user's own Python."""
+    return ":" in name and not is_fmu(name)
+
+
 def source_of(name: str) -> bytes | None:
     """What defines the user's own part, if `name` refers to one."""
-    if not name.rpartition(":")[0]:
+    if not places_of([name]):
         return None
     return _received.get()[name] if name in _received.get({}) else loading.source_of(name)
 
 
 def places_of(names: Iterable[str]) -> list[str]:
     """The file or the module of each part that is the user's own."""
-    return [place for name in names if (place := name.rpartition(":")[0])]
+    return [place for name in names if (place := loading.place_of(name))]
 
 
 def files_of(names: Iterable[str]) -> list[Path]:
@@ -64,7 +70,7 @@ def files_of(names: Iterable[str]) -> list[Path]:
 
 def python_of(names: Collection[str]) -> list[str]:
     """Where the user's code for these parts is. None of it runs to find that out."""
-    files = (file for file in files_of(names) if file.suffix == ".py")
+    files = (file for file in files_of(names) if file.suffix == ".py" or is_fmu(file.name))
     unfound = (f"the module {place}" for place in places_of(names) if not own_files.locate(place))
     return list(dict.fromkeys([*map(str, files), *unfound]))
 

@@ -12,8 +12,8 @@ import study
 from study.errors import InputError
 from study.logs.inspection import inspect_log
 from study.logs.settings import ReadOptions
-from study.logs.units import conversion
 from study.plants.fuel_cell import FuelCell
+from study.support.units import conversion
 
 FOLDER = ROOT / "tests" / "data" / "cases" / "logs"
 P, RPM = "bench.signals.manifold_pressure", math.pi / 30

@@ -17,7 +17,7 @@ from study.logs.inspection import inspect_log
 from study.logs.pacing import usual_step
 from study.logs.quality import sensor_findings
 from study.logs.settings import BenchSettings, ReadOptions
-from study.logs.units import conversion
+from study.support.units import conversion
 
 
 @pytest.fixture

@@ -53,7 +53,7 @@ class Config(StudySettings):
     log: tuple[Path, ...] | None = None
     trust_code: bool = False  # typed as trust=true: `replay` may run files among the results
     write_log: bool = False
-    format: Literal["csv", "parquet", "netcdf", "mat"] = "csv"
+    format: Literal["csv", "parquet", "netcdf", "mat", "c", "fmu"] = "csv"
 
     bench: BenchSettings = BenchSettings()
     validation: ValidationSettings = ValidationSettings()

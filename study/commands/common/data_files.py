@@ -8,11 +8,10 @@ from typing import Any
 
 from study.errors import InputError, unknown_name
 from study.logs.settings import BenchSettings, ReadOptions
-from study.plants import find_truth
 from study.plants.matrix_files import read_matrices
 from study.quantity import Quantity
 from study.rig.profiles import FORMULA_KEYS, FORMULAS
-from study.rig.settings import PlantSettings
+from study.rig.settings import PlantSettings, TruthSettings
 
 _OF_A_TABLE = "table", "column", "unit", "repeat", "random_start"
 
@@ -29,11 +28,9 @@ def inline_files(values: dict[str, Any]) -> dict[str, Any]:
         matrices |= found
 
     def quantity(name: str | None) -> Quantity:
-        plant, truth = PlantSettings.parse(values["plant"]).find(), _section(values, "truth")
-        signals = {
-            **(find_truth(truth["name"]).signals if truth.get("name") else {}),
-            **plant.signals,
-        }
+        model = PlantSettings.parse(values["plant"])
+        plant, truth = model.find(), TruthSettings.parse(_section(values, "truth")).find(model)
+        signals = {**truth.signals, **plant.signals}
         if name is not None and name not in signals:
             raise unknown_name("signal in the scenario", name, signals)
         return plant.load if name is None else signals[name]

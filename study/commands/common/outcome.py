@@ -134,7 +134,8 @@ def _supports_flock(folder: Path) -> bool:
 def own_code_header(settings: RunSettings) -> str:
     """For the top of config.yaml."""
     lines = [f"#   {json.dumps(place)}\n" for place in plugins.python_of(settings.parts.values())]
-    return "".join(["# This config runs Python code from:\n", *lines]) if lines else ""
+    kind = "code" if settings.fmus else "Python code"
+    return "".join([f"# This config runs {kind} from:\n", *lines]) if lines else ""
 
 
 def naming_own_code(page: "Page", settings: RunSettings) -> "Page":

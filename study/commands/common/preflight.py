@@ -10,7 +10,7 @@ from study.rig.faults import usual_sizes
 from study.simulation.setup import Setup
 from study.support import process
 from study.sweep.plan import Plan
-from study.user_code import loading
+from study.user_code import loading, plugins
 
 _SWEEPING = ("run", "sensitivity", "margin", "tune")
 _ON_RESULTS = ("replay", "report", "export")
@@ -24,13 +24,14 @@ ONLY_FOR = {
     "magnitude": ("replay", "sensitivity"),
     "seed": ("replay", "simulate", "generate"),
     "write_log": ("simulate",),
-    "format": ("export",),
+    "format": ("export", "generate"),
     "dry_run": ("run",),
     "check_step": ("run", "simulate"),
     "require_pass_rate": ("run", "report", "simulate", "validate"),
     _RATE: ("run", "report", "validate"),
 }
 _NEEDED = {"replay": ("results", "sample"), "generate": ()}
+_FORMATS = {"export": ("csv", "parquet", "netcdf", "mat"), "generate": ("csv", "c", "fmu")}
 _SEVERAL = {"results": ("report",), "log": ("validate", "calibrate")}
 
 
@@ -70,7 +71,7 @@ def plan_of(config: Config) -> Plan:
 
 def _trace_own_code(config: Config, setup: Setup) -> None:
     """Only the user's own code is worth the wait for JAX."""
-    if any(":" in name for name in config.parts.values()):
+    if any(map(plugins.is_python, config.parts.values())):
         from study.checks.trial_trace import trace_one_step
 
         trace_one_step(config, setup)
@@ -84,8 +85,10 @@ def _check_keys(command: str, config: Config) -> None:
         if command not in commands and is_set and (key != _RATE or key in _typed(config)):
             users = ", ".join(f"`study {name}`" for name in commands)
             raise InputError(f"{key}= has no effect on `study {command}`; it is for {users}")
+    if config.format not in _FORMATS.get(command, (config.format,)):
+        raise InputError(f"`study {command}` writes no format={config.format}")
     takes = [key for key in _SEVERAL if command in ONLY_FOR[key]]
-    for key in _NEEDED.get(command, takes):
+    for key in () if command == "inspect" and config.fmus else _NEEDED.get(command, takes):
         if getattr(config, key) in (None, ()):
             raise InputError(f"`study {command}` needs {key}=…")
     for key in takes:

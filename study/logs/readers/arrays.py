@@ -12,7 +12,7 @@ from study.logs.log import Channel, Log, unreadable
 from study.logs.readers.limits import check_columns
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
-from study.logs.units import split_heading
+from study.support.units import split_heading
 
 Variable = tuple[Sequence[str], np.ndarray | str | None]
 """The names down to a field of a struct, and its array or text; None for a MATLAB object."""

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from study.logs.units import is_unit
+from study.support.units import is_unit
 
 PERCENT, MINUTES = "percent", "minutes:seconds"
 _BUILT_IN = {"9": "0%", "10": "0.00%", "45": "mm:ss", "47": "mm:ss.0"}

@@ -9,7 +9,7 @@ import numpy as np
 from study.errors import InputError
 from study.logs.log import Channel, Floats, listing, plain_name
 from study.logs.names import time_unit_at_end, words_of
-from study.logs.units import is_unit, seconds_in
+from study.support.units import is_unit, seconds_in
 
 _TIME_WORD = (
     r"tout|time|times|time_?stamps?|elapsed|epoch|zeit|zeitstempel|uhrzeit|temps|tiempo|tempo"

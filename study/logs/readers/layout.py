@@ -12,8 +12,8 @@ from study.logs.readers.clocks import is_time_name
 from study.logs.readers.limits import check_columns
 from study.logs.readers.numerals import NUMBER, is_missing, tidy
 from study.logs.readers.stamps import STAMP, spelt_fields
-from study.logs.spellings import GAUGE
-from study.logs.units import is_unit, seconds_in, split_heading
+from study.support.spellings import GAUGE
+from study.support.units import is_unit, seconds_in, split_heading
 
 Row = Sequence[str]
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from study.logs.log import Channel, Floats
 from study.logs.names import words_of
 from study.logs.readers.limits import check_columns
-from study.logs.units import split_heading
+from study.support.units import split_heading
 
 _TAG = re.compile(
     r"tag(?:name)?|name|id|channel|ch|kanal|signal|variable|var|sensor|param(?:eter)?|point|item"

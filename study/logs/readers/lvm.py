@@ -15,7 +15,7 @@ from study.logs.readers.limits import check_columns
 from study.logs.readers.table import CellTable
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
-from study.logs.units import seconds_in
+from study.support.units import seconds_in
 
 _HEADER_LINE = re.compile(r"(?!NaN|Inf)[A-Za-z*][A-Za-z_*]*0?(?:[\t,]|$)")
 

@@ -15,7 +15,7 @@ from study.logs.readers.limits import check_columns
 from study.logs.readers.stamps import column_of_dates
 from study.logs.readers.table import column_of_texts
 from study.logs.settings import ReadOptions
-from study.logs.units import split_heading
+from study.support.units import split_heading
 
 _NOT_READ = "is an object other than a table, such as a timeseries; save a timetable instead"
 

@@ -18,7 +18,7 @@ from study.logs.log import Channel, Floats, Log, unreadable
 from study.logs.readers.limits import check_values
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
-from study.logs.units import seconds_in
+from study.support.units import seconds_in
 
 try:
     from asammdf import MDF

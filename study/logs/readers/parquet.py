@@ -14,7 +14,7 @@ from study.logs.readers.stamps import column_of_dates
 from study.logs.readers.table import column_of_texts
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
-from study.logs.units import seconds_in, split_heading
+from study.support.units import seconds_in, split_heading
 
 try:
     import pyarrow as pa

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from study.errors import InputError
 from study.logs.log import Channel, Floats, counted
 from study.logs.settings import ReadOptions
-from study.logs.units import seconds_in
+from study.support.units import seconds_in
 
 DAY = 86400.0
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]

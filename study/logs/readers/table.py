@@ -23,7 +23,7 @@ from study.logs.readers.limits import check_values
 from study.logs.readers.numerals import DecimalMark, NumberColumn, WordColumn, is_missing
 from study.logs.readers.stamps import StampColumn, with_packed_clock
 from study.logs.settings import ReadOptions
-from study.logs.units import MARKS, is_unit, same_unit, split_heading
+from study.support.units import MARKS, is_unit, same_unit, split_heading
 
 # Between spaces, a unit in brackets stays with its name and a clock time with its date.
 _SPACED_CELL = re.compile(

@@ -20,7 +20,7 @@ from study.logs.readers.limits import check_values
 from study.logs.readers.stamps import column_of_dates
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
-from study.logs.units import split_heading
+from study.support.units import split_heading
 
 _LEAD_IN = 28
 _BIG_ENDIAN = 1 << 6

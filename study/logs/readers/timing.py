@@ -23,7 +23,7 @@ from study.logs.readers.jumps import periods_of_counter, without_clock_changes, 
 from study.logs.readers.long_format import widened
 from study.logs.readers.stamps import DAY, SPREADSHEET_ORIGIN
 from study.logs.settings import ReadOptions
-from study.logs.units import seconds_in
+from study.support.units import seconds_in
 
 __all__ = ["is_time_name", "timed_log"]
 

@@ -7,7 +7,7 @@ import numpy as np
 from nptdms import TdmsFile
 
 from study.logs.log import Floats
-from study.logs.units import seconds_in
+from study.support.units import seconds_in
 
 History = list[tuple[int, dict[str, Any]]]
 """Each change of a channel's properties: how many values came before it, and all of them since."""

@@ -23,7 +23,7 @@ from study.logs.readers.stamps import StampColumn
 from study.logs.readers.table import CellTable
 from study.logs.readers.timing import timed_log
 from study.logs.settings import ReadOptions
-from study.logs.units import is_unit, same_unit
+from study.support.units import is_unit, same_unit
 
 EXCEL_ROWS = 1_048_576
 UNPACKED_SHARE = 1 / 2

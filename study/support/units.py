@@ -5,7 +5,7 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import Any, Literal, NamedTuple
 
-from study.logs.spellings import ABSOLUTE, GAUGE, RECASED, SECONDS, TIMES, WHOLE, WORDS
+from study.support.spellings import ABSOLUTE, GAUGE, RECASED, SECONDS, TIMES, WHOLE, WORDS
 
 Reference = Literal["gauge", "absolute", "difference"]
 
@@ -26,6 +26,9 @@ _HALF_A_UNIT = re.compile(
 # pint works out arithmetic in a unit, so only names with small powers get that far.
 _FACTOR = r"(?:[^\W\d]|[°%])+(?:2O)?(?:(?:\^|\*\*)-?\d)?"
 _PRODUCT = re.compile(rf"(?:1|{_FACTOR})(?:[ */·]+{_FACTOR})*")
+
+
+_USUAL = ("1", "Pa", "N", "N m", "W", "V", "ohm", "F", "H", "Hz", "rad/s", "K")
 
 
 class Conversion(NamedTuple):
@@ -71,6 +74,23 @@ def conversion(unit: str, target: str) -> Conversion | None:
         zero, one = (registry.Quantity(value, source) for value in (0.0, 1.0))
         factor, offset = (one - zero).to(goal).magnitude, zero.to(goal).magnitude
         return Conversion(float(factor), float(offset), reference_in(unit) == "gauge")
+    return None
+
+
+def has_dimension(unit: str, other: str) -> bool:
+    """Whether they are of one kind, where an angle counts as a plain number."""
+    return any(
+        a.dimensionality == b.dimensionality for a in _readings(unit) for b in _readings(other)
+    )
+
+
+def si_unit(unit: str) -> str | None:
+    """The SI unit of the same kind, by its usual name if it has one."""
+    if usual := next((name for name in _USUAL if conversion(unit, name)), None):
+        return usual
+    for reading in _readings(unit):
+        base = _registry().Quantity(1.0, reading).to_base_units().units
+        return f"{base:~C}".replace("**", "^").replace("*", " ")
     return None
 
 

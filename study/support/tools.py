@@ -1,5 +1,8 @@
 """Runs a compiler, an emulator or a program of ours, in a folder that is then removed."""
 
+import os
+import shlex
+import shutil
 import subprocess
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -14,6 +17,11 @@ _LONGEST = 1800  # s
 
 class ToolFailed(StudyError):
     pass
+
+
+def host_compiler() -> list[str] | None:
+    candidates = shlex.split(os.environ.get("CC", "")), ["cc"], ["gcc"], ["clang"]
+    return next((words for words in candidates if words and shutil.which(words[0])), None)
 
 
 @contextmanager
