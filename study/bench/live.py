@@ -10,7 +10,7 @@ import xarray as xr
 
 from study.bench.columns import column_of
 from study.checks.config import check_run
-from study.errors import InputError, unknown_name
+from study.errors import InputError, StudyError, unknown_name
 from study.fmi.calls import serving
 from study.fmi.session import Session
 from study.logs.arrivals import from_step
@@ -75,8 +75,14 @@ class Monitor:
         """
         if not self._layout.has_fmu:
             return self._step(signals)
-        with serving(self._session):
-            return self._step(signals)
+        if not self._session.failures:
+            with serving(self._session):
+                said = self._step(signals)
+            if any(np.isnan(x.outputs()[0, -1]) for x in self._session.instances.values()):
+                self._session.close()
+        if self._session.failures:
+            raise StudyError(self._session.failures[0])
+        return said
 
     def _step(self, signals: Mapping[str, float]) -> dict[str, float]:
         layout, sources = self._layout, _sources(self._layout, signals, plain_names=True)

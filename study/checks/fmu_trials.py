@@ -16,7 +16,7 @@ from study.rig.faults import usual_sizes
 from study.simulation.settings import RunSettings
 from study.simulation.setup import Setup
 
-_SAMPLES, _MOST_SAMPLES = 400, 100_000
+_SAMPLES, _MOST_SAMPLES, _MOST_NUMBERS = 400, 100_000, 10**7
 _NUDGE = 0.01  # of an input that the scenario never moves, or of 1 if that is more
 
 
@@ -38,7 +38,9 @@ class FmuTrials:
         Each run has its `changes` to parameters and states. One that is `varying` changes only
         after the start. `parts` cuts the step, and `whole` follows the scenario as well.
         """
-        truth, causes = self.truth, self._causes(whole)
+        truth = self.truth
+        most = min(_MOST_SAMPLES, _MOST_NUMBERS // (len(changes) * len(truth.states)))
+        causes = self._causes(most * whole)
         named = (name for own in changes for name in own if name in truth.parameters)
         usual = true_parameters(self.setup) | {n: self.setup.per_run[n].value for n in named}
         starts = [
@@ -87,16 +89,19 @@ class FmuTrials:
         parameters = {name: changes.get(name, value) for name, value in usual.items()}
         return truth.first_row(parameters, state, *causes, (0.0,) * len(truth.faults))
 
-    def _causes(self, whole: bool) -> np.ndarray:
-        """u, θ and f: at the start, at their highest, at their lowest, and then with the faults."""
+    def _causes(self, of_scenario: int) -> np.ndarray:
+        """u, θ and f: at the start, at their highest, at their lowest, and with the faults.
+
+        So many samples `of_scenario` follow, and then it is their last part that has the faults.
+        """
         (layout, values, _), truth = self.setup, self.truth
         count, forcing = len(truth.inputs) + len(truth.unknowns), values.forcing
         table = forcing.values[:, :count]
         still = _NUDGE * np.maximum(abs(table[0]), 1) * (np.ptp(table, axis=0) == 0)
         still[len(truth.inputs) :] = 0
         rows = np.repeat([table[0], table.max(0) + still, table.min(0), table[0]], _SAMPLES // 4, 0)
-        if whole:
-            steps = np.linspace(0, values.steps - 1, min(values.steps, _MOST_SAMPLES)).astype(int)
+        if of_scenario:
+            steps = np.linspace(0, values.steps - 1, min(values.steps, of_scenario)).astype(int)
             at = np.searchsorted(forcing.starts, steps, side="right") - 1
             elapsed = (steps - forcing.starts[at])[:, None]
             rows = np.vstack([rows, table[at] + elapsed * forcing.slopes[at, :count] + still])

@@ -1,6 +1,7 @@
 """The generated C, packed as an FMU for co-simulation with FMI 2."""
 
 import io
+import json
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +10,7 @@ from xml.etree import ElementTree
 
 from study.codegen.sources import Sources, render
 from study.errors import missing_extra
+from study.fmi.archive import DETECTION
 from study.quantity import Quantity
 from study.simulation.playback import taken_signals
 from study.simulation.setup import Layout
@@ -49,7 +51,7 @@ def packed(layout: Layout, sources: Sources, compiler: list[str] | None) -> byte
         _SOURCE, {**context, "variables": variables, "guid": guid, "fresh": fresh}
     )
     files = {f"sources/{name}": text.encode() for name, text in texts.items()}
-    files["modelDescription.xml"] = _description(layout, variables, guid, context["origin"])
+    files["modelDescription.xml"] = _description(layout, sources, variables, guid)
     if compiler:
         with holding(texts) as folder:
             headers = f"-I{Path(fmpy.__file__).with_name('c-code')}"
@@ -95,7 +97,9 @@ def _variables(layout: Layout, sources: Sources) -> list[FmuVariable]:
     ]
 
 
-def _description(layout: Layout, variables: list[FmuVariable], guid: str, origin: list) -> bytes:
+def _description(
+    layout: Layout, sources: Sources, variables: list[FmuVariable], guid: str
+) -> bytes:
     def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:
         given = {name: printable(str(x)) for name, x in attributes.items() if x not in (None, "")}
         return ElementTree.SubElement(parent, tag, given)
@@ -106,7 +110,7 @@ def _description(layout: Layout, variables: list[FmuVariable], guid: str, origin
         fmiVersion="2.0",
         modelName="monitor",
         guid=guid,
-        description=" ".join(origin),
+        description=" ".join(sources.context["origin"]),
         generationTool=f"fault-study {provenance.versions()['fault-study']}",
     )
     kind = add(
@@ -118,6 +122,16 @@ def _description(layout: Layout, variables: list[FmuVariable], guid: str, origin
         for unit in units:
             add(definitions, "Unit", name=unit)
     add(root, "DefaultExperiment", startTime=0, stepSize=layout.sample_time)
+    if layout.residuals:
+        gains = sources.gains.items()
+        detection = {
+            "thresholds": {
+                str(keys[1]): x for keys, (x, _) in gains if keys[0] == "residual_threshold"
+            },
+            "signatures": {fault: dict(moved) for fault, moved in layout.signatures},
+        }
+        tool = add(add(root, "VendorAnnotations"), "Tool", name="fault-study")
+        add(tool, DETECTION, json=json.dumps(detection))
     listed = add(root, "ModelVariables")
     for reference, (name, causality, type, _, quantity, start) in enumerate(variables):
         variability = "fixed" if causality == "parameter" else "discrete"

@@ -1,6 +1,7 @@
 """An FMU's archive and its description. Nothing here runs any of its code."""
 
 import io
+import json
 import math
 import os
 import re
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple
 from xml.parsers import expat
 
 from study.errors import InputError, missing_extra
+from study.fmi.settings import Detection
 from study.support import process
 from study.support.words import printable, short_name
 from study.user_code import plugins
@@ -20,6 +22,7 @@ from study.user_code import plugins
 MOST_BYTES, MOST_FILES = 2 * 10**9, 100_000  # unpacked
 _MOST_DESCRIPTION_BYTES, _MOST_ENTRIES = 200 * 10**6, 10**6  # the latter of all variables
 _DESCRIPTION = "modelDescription.xml"
+DETECTION = "FaultStudyDetection"  # the tag of an annotation of ours
 _BASE_UNITS = ("kg", "m", "s", "A", "K", "mol", "cd")
 # How each type lies in memory, as `struct` spells it.
 _TYPES = {
@@ -38,7 +41,7 @@ class BaseUnit(NamedTuple):
     offset: float
 
 
-class Variable(NamedTuple):
+class ScalarVariable(NamedTuple):
     """One number. Of an array, it is the entry `entry` of the `starts`."""
 
     name: str
@@ -54,6 +57,11 @@ class Variable(NamedTuple):
     base_unit: BaseUnit | None
     is_difference: bool
     description: str
+
+    @property
+    def place(self) -> tuple[str, int, int]:
+        """Its aliases have the same."""
+        return self.type, self.reference, self.entry
 
     @property
     def can_vary(self) -> bool:
@@ -149,7 +157,12 @@ class Fmu:
         def refuse(*_: Any) -> None:
             raise self._damaged(f"its {_DESCRIPTION} declares a document type")
 
-        parser = expat.ParserCreate()
+        def note(tag: str, attributes: dict[str, str]) -> None:
+            if tag == DETECTION:
+                self.detection = Detection.parse(json.loads(attributes["json"]))
+
+        parser, self.detection = expat.ParserCreate(), Detection()
+        parser.StartElementHandler = note
         parser.StartDoctypeDeclHandler = refuse  # entities could read files, or fill the memory
         parser.Parse(archive.read(_DESCRIPTION), True)
         return members
@@ -184,7 +197,7 @@ def _time(text: Any) -> float | None:
     return float(text) if text and 0 < float(text) < math.inf else None
 
 
-def _variables(described: Any, codes: dict[str, str]) -> Iterator[Variable]:
+def _variables(described: Any, codes: dict[str, str]) -> Iterator[ScalarVariable]:
     """Those that are numbers."""
     numbers = [v for v in described.modelVariables if v.type in codes and not v.clocks]
     if sum(math.prod(v.shape or ()) for v in numbers) > _MOST_ENTRIES:
@@ -203,7 +216,7 @@ def _variables(described: Any, codes: dict[str, str]) -> Iterator[Variable]:
         is_fixed = v.variability == "constant" or v.causality == "structuralParameter"
         for name in (v.name, *(alias.name for alias in v.aliases)):
             for entry in range(size):
-                yield Variable(
+                yield ScalarVariable(
                     f"{name}[{entry + 1}]" if v.shape else name,
                     v.valueReference,
                     function,

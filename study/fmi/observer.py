@@ -31,7 +31,7 @@ class Running(NamedTuple):
     is_enabled: Scalar
 
 
-class Source(NamedTuple):
+class Feed(NamedTuple):
     """What an input of the FMU gets."""
 
     signal: str
@@ -107,7 +107,7 @@ class Link:
         return state, NamedEstimates(estimates, gain, deviations, unclear > 0, resting > 0)
 
     def _row(self, model: Model, reading: Reading) -> Vector:
-        def value(source: Source) -> Scalar:
+        def value(source: Feed) -> Scalar:
             name, inputs = source.signal, list(model.plant.inputs)
             if name in model.sensors and (source.is_reading or name not in inputs):
                 row = reading.fresh if source.is_freshness else reading.measured
@@ -128,7 +128,7 @@ class Link:
                 raise InputError(
                     f"nothing feeds the input {theirs!r} of {names.fmu.name}: give it one of "
                     f"{signals} with observer.fmu.map.SIGNAL={theirs!r}, or a constant with "
-                    f"observer.gains.{name}"
+                    f"observer.gains.{name}; or add its sensor"
                 )
         sources = [known[name] for name in wanted]
         quantities = (_PLAIN if x.is_freshness else plant.signals[x.signal] for x in sources)
@@ -160,12 +160,12 @@ class Link:
         )
 
 
-def offered(plant: Plant, sensors: Collection[str]) -> dict[str, Source]:
+def offered(plant: Plant, sensors: Collection[str]) -> dict[str, Feed]:
     """The names that an input may have."""
-    found = {name: Source(name, False, False) for name in (*sensors, *plant.inputs)}
+    found = {name: Feed(name, False, False) for name in (*sensors, *plant.inputs)}
     for name in sensors:
-        found[f"{name}_reading"] = Source(name, True, False)
-        found[f"{name}_fresh"] = Source(name, True, True)
+        found[f"{name}_reading"] = Feed(name, True, False)
+        found[f"{name}_fresh"] = Feed(name, True, True)
     return found
 
 
@@ -194,5 +194,6 @@ def _observer(fmu: Fmu, settings: FmuSettings, *joined: Any) -> FmuObserver:
         arrange=link.arrange,
         doubts=bool(link.ending("_deviation")),
         residuals={name: port.quantity for name, port in link.ending("_residual").items()},
+        signatures=lambda model: fmu.detection.signatures,
         link=link,
     )

@@ -121,13 +121,8 @@ class FmuPlant(Plant):
         own = variables[state]
         # OpenModelica keeps a state that is an output under a second name.
         named = f"{state}_initial_value", state, word_for(f"_D_outputAlias_{own.name}")
-        place = own.type, own.reference, own.entry
-        aliases = (n for n, v in variables.items() if (v.type, v.reference, v.entry) == place)
-        for candidates in named, aliases:
-            for name in candidates:
-                if name in variables and variables[name].is_settable:
-                    return name
-        return None
+        settable = (name for name in named if name in variables and variables[name].is_settable)
+        return next(settable, self.names.settable_at.get(own.place))
 
     def _like(self, state: str, handle: str) -> Port:
         """A start value that states no unit is in that of its state."""

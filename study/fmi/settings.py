@@ -1,6 +1,6 @@
 """The config section `fmu` of a plant, a truth or an observer."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PositiveFloat
 
@@ -19,3 +19,10 @@ class FmuSettings(Settings):
 
     def __hash__(self) -> int:
         return hash(self.model_dump_json())
+
+
+class Detection(Settings):
+    """What a generated FMU says of its residuals. The config goes over it."""
+
+    thresholds: dict[str, PositiveFloat] = Field(default_factory=dict)
+    signatures: dict[str, dict[str, Literal[-1, 0, 1]]] = Field(default_factory=dict)

@@ -7,18 +7,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from study.errors import InputError, unknown_name
-from study.fmi.archive import Fmu, Variable
+from study.fmi.archive import Fmu, ScalarVariable
 from study.fmi.settings import FmuSettings
 from study.plants.contract import RESERVED
 from study.quantity import Quantity
-from study.support.units import Conversion, conversion, has_dimension, si_unit
+from study.support.units import Conversion, conversion, has_dimension, is_unit, si_unit
 from study.support.words import printable
 
 
 class Port(NamedTuple):
     """A variable as we see it: ours = factor × the FMU's + offset."""
 
-    variable: Variable
+    variable: ScalarVariable
     quantity: Quantity
     factor: float
     offset: float
@@ -43,6 +43,9 @@ class Names:
             while word in self.variables:
                 word += "_"
             self.variables[word] = variable
+        # An output may be an alias of an input or a parameter, which is no start value.
+        own = ((n, v) for n, v in self.variables.items() if v.causality in ("local", "output"))
+        self.settable_at = {variable.place: name for name, variable in own if variable.is_settable}
         for name in settings.units.keys() - self.variables.keys():
             raise unknown_name(f"name in {section}.fmu.units", name, self.variables)
 
@@ -56,6 +59,8 @@ class Names:
             variable = variable._replace(unit=self.settings.units[name], base_unit=None)
         quantity = ours or Quantity(_own_unit(variable), name.strip("_").replace("_", " "))
         found = to_unit(variable, quantity.unit)
+        if not ours and (not found or found.gauge):
+            return Port(variable, replace(quantity, unit=printable(variable.unit)), 1.0, 0.0)
         if not found or found.gauge:
             raise InputError(
                 printable(f"{variable.name} is in {variable.unit} in {self.fmu.name}, and {name} ")
@@ -88,7 +93,7 @@ def word_for(name: str) -> str:
     return f"{word}_" if word in RESERVED else word
 
 
-def to_unit(variable: Variable, unit: str) -> Conversion | None:
+def to_unit(variable: ScalarVariable, unit: str) -> Conversion | None:
     """A variable without a unit is taken to be in ours."""
     if variable.unit in ("", unit):
         return Conversion(1.0)
@@ -102,13 +107,15 @@ def to_unit(variable: Variable, unit: str) -> Conversion | None:
     return by_name
 
 
-def _own_unit(variable: Variable) -> str:
+def _own_unit(variable: ScalarVariable) -> str:
     spellings = _spelling(variable), *(variable.base_unit or ())[:1]
     if variable.base_unit and not has_dimension(*spellings):
         spellings = spellings[1:]
-    return next(filter(None, map(si_unit, spellings)), None) or printable(variable.unit) or "1"
+    unit = next(filter(None, map(si_unit, spellings)), None) or printable(variable.unit) or "1"
+    is_si = to_unit(variable, unit) == Conversion(1.0) and is_unit(own := _spelling(variable))
+    return own if is_si and not re.search(r"\d", own) else unit
 
 
-def _spelling(variable: Variable) -> str:
+def _spelling(variable: ScalarVariable) -> str:
     """Modelica writes a product as `N.m`."""
     return re.sub(r"(?<=[\w)])\.(?=[^\W\d]|\()", " ", variable.unit)

@@ -197,7 +197,7 @@ class Rig:
             sensors,
             held,
             controller,
-            state.in_range & self.truth.in_range(c, state.plant),
+            state.in_range & self._in_range(c, state.plant),
             generators,
             self.disturbances.step(state.disturbances, index),
             latest,
@@ -210,6 +210,13 @@ class Rig:
             dict(zip(map(demand_of, control.feedback), feedback.demand, strict=True)),
             driven[LOAD],
         )
+
+    def _in_range(self, c: Any, state: Vector) -> Scalar:
+        """An FMU states no range, so it is held to the model's, if it shows the model's states."""
+        model, named = self.model.plant, dict(zip(self.truth.states, state, strict=False))
+        if isinstance(self.layout.truth, FmuPlant) and model.states.keys() <= named.keys():
+            return model.in_range(self.model.coefficients, tuple(named[n] for n in model.states))
+        return self.truth.in_range(c, state)
 
     def _start(self, load: Scalar) -> Vector:
         """The equilibrium at this run's first load, off by as much as its unit's draws say."""

@@ -6,8 +6,10 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from study.errors import InputError, unknown_name
+from study.fmi.observer import FmuObserver
 from study.fmi.plant import FmuPlant
 from study.maths import Vector
+from study.observers import Observer
 from study.plants import Plant
 from study.plants.faults import struck
 from study.quantity import Quantity
@@ -81,10 +83,12 @@ def list_per_run(
 
 
 def residual_thresholds(
-    settings: RunSettings, residuals: Mapping[str, Quantity]
+    settings: RunSettings, residuals: Mapping[str, Quantity], observer: Observer | None = None
 ) -> tuple[dict[str, str], dict[str, PerRunSetting]]:
     """The key of each residual's threshold, and those that are not `alarm_threshold`."""
     given = settings.observer.thresholds
+    if given is None and isinstance(observer, FmuObserver):
+        given = observer.link.exchange.fmu.detection.thresholds or None
     if given is None or not residuals:
         return dict.fromkeys(residuals, ALARM_THRESHOLD), {}
     if not isinstance(given, dict):

@@ -193,7 +193,7 @@ def prepare(
     )
     model = Model(plant, nominal, view)
     residuals = observer.residuals_of(model) if observer.residuals else {}
-    threshold_keys, thresholds = residual_thresholds(settings, residuals)
+    threshold_keys, thresholds = residual_thresholds(settings, residuals, observer)
     per_run |= thresholds
     healthy_steps = min(
         scenario.steps_in((floors or {}).get(onset, 0) if onset in drawn else per_run[onset].value)

@@ -18,7 +18,7 @@ from study.numerics import kernel_cache
 from study.simulation.batch import Batch, Recording, compile_batch, run_batch
 from study.simulation.blind_runs import blind_runs
 from study.simulation.settings import requirements_of
-from study.simulation.setup import Setup, prepare
+from study.simulation.setup import Layout, Setup, prepare
 from study.simulation.trace import trace_run
 from study.support import provenance
 from study.sweep import plan
@@ -28,6 +28,7 @@ from study.sweep.settings import StudySettings, SweepSettings
 from study.user_code import loading, own_files, plugins
 
 _TILE_SIZES, _TILE_SEEDS = 6, 4  # more at once would leave the cache
+_TILE_WITH_FMU = 4, 1  # whose instances are large, and share no work
 _PROBE_STEPS = 20_000
 
 
@@ -35,7 +36,7 @@ def compute(task: Task) -> Result:
     settings, setup = _open(task.job, tuple(task.draws), _state_of_files(task.job))
     sweep, layout = settings.sweep, setup.layout
     recording = _recording(setup)
-    sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, layout), _tiles(sweep)
+    sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, layout), _tiles(sweep, layout)
     tiles = [
         [
             run_batch(layout, setup.values, batch, recording, needed=task.size)
@@ -74,7 +75,11 @@ def compile_for(task: Task) -> None:
     if not kernel_cache.folder():
         return
     settings, setup = _open(task.job, tuple(task.draws), _state_of_files(task.job))
-    sweep, layout, (size_tiles, seed_tiles) = settings.sweep, setup.layout, _tiles(settings.sweep)
+    sweep, layout, (size_tiles, seed_tiles) = (
+        settings.sweep,
+        setup.layout,
+        _tiles(settings.sweep, setup.layout),
+    )
     batch = _batch(sweep, task, plan.fault_sizes(sweep, layout)[size_tiles[0]], seed_tiles[0])
     compile_batch(layout, setup.values, batch, _recording(setup))
 
@@ -96,7 +101,10 @@ def retrace(
 ) -> tuple[xr.Dataset, dict[str, float]]:
     """One run again, with its signals. It runs in its own batch, so it rounds as it did there."""
     task, sweep = study.task(sample // width, width), study.sweep
-    sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, study.setup.layout), _tiles(sweep)
+    sizes, (size_tiles, seed_tiles) = (
+        plan.fault_sizes(sweep, study.setup.layout),
+        _tiles(sweep, study.setup.layout),
+    )
     row, size_lane = divmod(case * len(sweep.magnitudes) + magnitude, size_tiles.shape[1])
     column, seed_lane = divmod(seed, seed_tiles.shape[1])
     batch = _batch(sweep, task, sizes[size_tiles[row]], seed_tiles[column])
@@ -107,7 +115,10 @@ def retrace(
 
 def estimate_seconds(study: Plan, width: int = BATCH_SAMPLES) -> tuple[float, float]:
     """(to compile, for one batch) on this machine, from a short stretch of the first batch."""
-    (layout, whole, _), (size_tiles, seed_tiles) = study.setup, _tiles(study.sweep)
+    (layout, whole, _), (size_tiles, seed_tiles) = (
+        study.setup,
+        _tiles(study.sweep, study.setup.layout),
+    )
     steps = min(whole.steps, _PROBE_STEPS)
     values = whole._replace(steps=steps, healthy_steps=whole.healthy_steps * steps // whole.steps)
     sizes = plan.fault_sizes(study.sweep, layout)[size_tiles[0]]
@@ -125,7 +136,7 @@ def _recording(setup: Setup) -> Recording:
     return Recording(plan.history_interval(setup.values.steps), tuple(setup.layout.history))
 
 
-def _tiles(sweep: SweepSettings) -> tuple[np.ndarray, np.ndarray]:
+def _tiles(sweep: SweepSettings, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """Indices of fault sizes and of seeds in rows of one length, so one compiled loop serves."""
 
     def rows(count: int, longest: int) -> np.ndarray:
@@ -133,7 +144,8 @@ def _tiles(sweep: SweepSettings) -> tuple[np.ndarray, np.ndarray]:
         padded = np.arange(number * math.ceil(count / number))
         return np.minimum(padded, count - 1).reshape(number, -1)
 
-    return rows(sweep.runs_a_sample // sweep.seeds, _TILE_SIZES), rows(sweep.seeds, _TILE_SEEDS)
+    sizes, seeds = _TILE_WITH_FMU if layout.has_fmu else (_TILE_SIZES, _TILE_SEEDS)
+    return rows(sweep.runs_a_sample // sweep.seeds, sizes), rows(sweep.seeds, seeds)
 
 
 def _batch(sweep: SweepSettings, task: Task, sizes: np.ndarray, seeds: np.ndarray) -> Batch:

@@ -1,6 +1,7 @@
 """FMUs that misbehave, and archives that are unsound."""
 
 import signal
+import sys
 import zipfile
 from pathlib import Path
 
@@ -8,12 +9,14 @@ import numpy as np
 import psutil
 import pytest
 from fmus import DRIVE, MAP, description, drive, members, needs_compiler, zipped
-from support import start, swept, wait_until
+from support import SHORT_DRIVE, start, swept, wait_until
 
 import study
 from study.checks.config import check_run
 from study.checks.fmu_trials import FmuTrials
 from study.fmi import archive, instances, sharing
+from study.fmi.settings import FmuSettings
+from study.fmi.variables import Names
 
 pytestmark = needs_compiler
 slow = pytest.mark.slow
@@ -57,7 +60,8 @@ def test_what_an_fmu_says_of_one_instance_is_believed():
     assert FmuTrials(config, check_run(config)).sharing() == sharing.OWN_LIBRARY
 
 
-@pytest.mark.parametrize("flaw", ["SHARES_ALL", pytest.param("ONCE_A_PROCESS", marks=slow)])
+@slow
+@pytest.mark.parametrize("flaw", ["SHARES_ALL", "ONCE_A_PROCESS"])
 def test_a_study_of_one_that_cannot_share_has_the_right_numbers_and_says_so(flaw, expected):
     outcome = study.run(study.configure(*STUDY, *drive(flaw)))
     np.testing.assert_allclose(outcome.data["fault_rmse"], expected["fault_rmse"], 1e-7)
@@ -181,3 +185,52 @@ def test_a_link_in_an_archive_becomes_a_plain_file(tmp_path):
     link.external_attr = 0o120777 << 16
     archive.open_fmu(str(zipped(members() | {link: str(tmp_path)}))).unpack(Path("inside"))
     assert Path("inside/resources/link").read_text() == str(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("unit", "base", "ours", "expected"),
+    [
+        ("rpm", None, "rad/s", ("rad/s", np.pi / 30, 0)),
+        ("rev/min", ("s^-1", 0.104720, 0), "rad/s", ("rad/s", 0.104720, 0)),
+        ("Hz", ("s^-1", 1, 0), "rad/s", ("rad/s", 2 * np.pi, 0)),
+        ("degF", None, "K", ("K", 5 / 9, 459.67 * 5 / 9)),
+        ("kg/(Pa.s)", None, "kg/(Pa s)", ("kg/(Pa s)", 1, 0)),
+        ("l/min", None, "m^3/s", ("m^3/s", 1 / 60_000, 0)),
+        ("gauge_bar", ("kg^1 m^-1 s^-2", 1e5, 101325), "Pa", ("Pa", 1e5, 101325)),
+        ("bar", None, None, ("Pa", 1e5, 0)),
+        ("J", None, None, ("J", 1, 0)),
+        ("deg", None, None, ("rad", np.pi / 180, 0)),
+        ("barg", None, None, ("barg", 1, 0)),
+        ("widgets", None, None, ("widgets", 1, 0)),
+    ],
+)
+def test_units(unit, base, ours, expected):
+    names = Names(archive.open_fmu(str(zipped(members()))), FmuSettings(), "truth")
+    changes = {"unit": unit, "base_unit": base and archive.BaseUnit(*base)}
+    names.variables["mass"] = names.variables["mass"]._replace(**changes)
+    port = names.port("mass", ours and study.Quantity(ours, "it"))
+    assert port.quantity.unit == expected[0]
+    assert (port.factor, port.offset) == pytest.approx(expected[1:])
+
+
+def test_a_monitor_in_a_loop_of_ones_own_says_when_its_fmu_fails():
+    joined = (
+        "map={motor_voltage:motor_voltage,velocity:push,fault_residual:warmth}",
+        "units.velocity=m/s",
+    )
+    keys = (
+        *SHORT_DRIVE,
+        *(f"observer.fmu.{key}" for key in joined),
+        "observer.gains={mass:99,clamped:0}",
+    )
+    monitor = study.Monitor(study.configure(*keys, observer=zipped(members("CRASHES"))))
+    assert monitor.step({"velocity": 0, "motor_voltage": 1})["fault_residual"] == 19
+    for _ in range(2):
+        with pytest.raises(study.StudyError, match=r"drive.fmu crashed at 0.002 s"):
+            monitor.step({"velocity": 1, "motor_voltage": 1})
+
+
+def test_without_fmpy_the_extra_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fmpy", None)
+    with pytest.raises(study.InputError, match=r"needs the 'fmu' extra.*fmpy"):
+        archive.Fmu("drive.fmu", b"")

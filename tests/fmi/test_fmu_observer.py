@@ -61,6 +61,7 @@ def test_as_the_observer_it_gives_the_study_of_python_also_with_a_drawn_gain(mon
         np.testing.assert_allclose(found[name], expected[name], 1e-7, 1e-9, err_msg=name)
 
 
+@slow
 def test_on_a_log_with_a_gap_and_in_a_loop_of_ones_own(monitor):
     made = study.simulate(
         study.configure(*SHORT_DRIVE, "sensors.velocity.noise=1e-4", "write_log=true")
@@ -123,6 +124,7 @@ def test_inspect_guesses_the_map_of_a_truth(cli):
     check_run(config)
 
 
+@slow
 def test_from_two_fmus_to_a_verdict_with_no_equations_in_python(monitor, cli):
     saved_starter(cli, "plant", zipped(members()))
     keys = "--config-dir", "conf", "plant=mine", "cluster=inline"

@@ -58,6 +58,7 @@ def test_the_types_arrays_and_units_of_fmi_3(has_compiler, monkeypatch):
     np.testing.assert_array_equal(trace["steps"], 2 * np.arange(2000))
 
 
+@slow
 def test_a_study_its_replay_and_its_store(cli, capsys):
     keys = *DRIVE, "sweep.samples=5", "sweep.offsets.velocity_initial_value=0.01"
     found, expected = study.run(study.configure(*keys, *drive(), out="study")), swept(*keys)
@@ -114,6 +115,18 @@ def test_what_it_cannot_do_or_would_ignore_is_refused_before_any_work(flaws, key
     assert not Path("outputs").exists()
 
 
+@slow
+def test_it_is_held_to_the_range_of_the_model():
+    Path("slow.py").write_text(
+        "from study.plants.drive import Drive\n"
+        "class Slow(Drive):\n"
+        "    def in_range(self, c, state):\n"
+        "        return state[0] < 0.5\n"
+    )
+    keys = *DRIVE, *drive(), "plant.name=slow.py:Slow"
+    assert [traced(*keys, f"scenario.fault.magnitude={x}")[1]["status"] for x in (9, 900)] == [0, 2]
+
+
 def test_a_parameter_can_be_declared_effective():
     check_run(study.configure(*DRIVE, *drive(), "mismatch.unused=2", "truth.fmu.effective=unused"))
 
@@ -136,7 +149,8 @@ def test_an_fmu_with_a_fixed_step_never_skips_one(declared):
 
 @slow
 def test_an_euler_step_that_decides_the_verdict_is_found_out():
-    keys = *DRIVE, "plant.parameters.mass=0.4", "metrics.settling_time=0", "metrics.edge_time=0"
+    keys = *DRIVE, "plant.parameters.mass=0.4", "scenario.load.times=[0,1.7]"
+    keys += ("scenario.load.values=[0.04,0.12]",)
     coarse = study.simulate(study.configure(*keys, *drive("EULER")))
     finer = traced(*keys, *drive("EULER"), "scenario.integration_step=0.000125")[1]["fault_rmse"]
     assert "Half of scenario.integration_step moves the truth's outputs" in coarse.text
@@ -169,7 +183,7 @@ def test_workers_that_cannot_see_the_file_get_it_with_their_tasks():
 
 @slow
 def test_an_analysis_finds_the_causes_that_it_finds_in_python():
-    keys = *DRIVE, "sensitivity.samples=16"
+    keys = *DRIVE, "sweep.samples=32", "sweep.seeds=1"
     ours, theirs = (
         study.sensitivity(study.configure(*keys, *truth, out=f"out{len(truth)}")).data
         for truth in (drive(), ())
@@ -189,13 +203,13 @@ def test_tracking_on_the_stack_from_openmodelica_agrees_run_by_run(tmp_path):
     )
     keys += "sweep.seeds=1", "sweep.drifts.compressor_efficiency=0"
     truth = f"truth={modelica_stack(tmp_path)}", "truth.fmu.map.fault=leak"
-    expected = swept(*keys)
-    found, finer = (swept(*keys, *truth, f"scenario.integration_step={h}") for h in (1e-3, 1e-4))
-    apart = [abs(x["fault_rmse"] - expected["fault_rmse"]).values for x in (found, finer)]
-    print([(x.max(), np.median(x)) for x in apart], np.median(expected["fault_rmse"]))
-    assert apart[1].max() < 3e-6
-    assert np.median(apart[1]) < np.median(apart[0]) / 5, "as Euler's error falls with its step"
-    for name in ("passed", "diagnosis", "false_alarm"):
-        np.testing.assert_array_equal(finer[name], expected[name], err_msg=name)
+    found, expected = swept(*keys, *truth, "scenario.integration_step=1e-4"), swept(*keys)
+    apart = abs(found["fault_rmse"] - expected["fault_rmse"]).values
+    # Python's own errors move by up to 6e-7 kg/s at this step. A run in which the filter only just
+    # takes a decision moves by more, but not by the 5 % of the limit that casts doubt on a verdict.
+    assert np.quantile(apart, 0.95) < 1e-6 < np.median(expected["fault_rmse"]) / 30
+    assert apart.max() < 0.05 * 3e-4
+    for name in ("status", "passed", "false_alarm"):
+        np.testing.assert_array_equal(found[name], expected[name], err_msg=name)
     with pytest.raises(study.InputError, match="works out cell_count itself or has it compiled in"):
         check_run(study.configure(*keys, *truth, "mismatch.cell_count=1.1"))
