@@ -123,11 +123,11 @@ def _failure_to_load(exchange: Exchange, first: tuple[float, ...]) -> str | None
 
 def _changed(settings: RunSettings, drawn: Collection[str]) -> dict[str, str]:
     """The parameters that differ from the start, each with what asks for that."""
-    others = (*settings.sensors, *settings.faults)
+    drawn = [name for name in drawn if not name.endswith(INITIAL_VALUE.format(""))]
     return {
         **{name: f"truth.parameters.{name}" for name in settings.truth.parameters},
         **{name: f"mismatch.{name}" for name, x in settings.mismatch.items() if x != 1},
-        **{name: f"The spread of {name}" for name in drawn if name not in others},
+        **{name: f"The spread of {name}" for name in drawn},
     }
 
 

@@ -11,6 +11,7 @@ from support import SHORT_STACK, swept, traced
 import study
 from study.checks.config import check_run
 from study.fmi import instances
+from study.sweep.plan import Plan
 
 pytestmark = needs_compiler
 slow = pytest.mark.slow
@@ -131,6 +132,22 @@ def test_a_parameter_can_be_declared_effective():
     check_run(study.configure(*DRIVE, *drive(), "mismatch.unused=2", "truth.fmu.effective=unused"))
 
 
+def test_a_parameter_may_give_a_start_value_which_can_then_be_drawn():
+    keys = "truth.fmu.map.warmth_initial_value=ambient", "sweep.offsets.warmth_initial_value=5"
+    # drive.c puts its warmth 3 − 4 above that parameter, so the two must be made equal.
+    config = study.configure(*DRIVE, *drive(version=3), *keys, "truth.parameters.pair_1=4")
+    assert Plan(config).draws["warmth_initial_value"].mean() == pytest.approx(293.15, abs=0.5)
+
+
+@pytest.mark.parametrize("typed", ["../drive.fmu", "./../drive.fmu", "~/drive.fmu", "a, b: c.FMU"])
+def test_a_path_is_taken_as_it_is_typed(typed, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    Path("below").mkdir()
+    monkeypatch.chdir("below")
+    drive(path=Path(typed).expanduser())
+    assert Path(study.configure(truth=typed).truth.name).samefile(Path(typed).expanduser())
+
+
 def test_a_start_that_is_ignored_is_a_warning():
     said = study.simulate(study.configure(*DRIVE, *drive("IGNORES_START"))).text
     assert "drive.fmu does not start where the model does, in velocity" in said
@@ -167,7 +184,6 @@ def test_an_euler_step_that_decides_the_verdict_is_found_out():
 def test_workers_that_cannot_see_the_file_get_it_with_their_tasks():
     from distributed import Client
 
-    from study.sweep.plan import Plan
     from study.sweep.tasks import run_task
 
     keys = *DRIVE, "sweep.samples=70"
