@@ -39,7 +39,7 @@ def compute(task: Task) -> Result:
     sizes, (size_tiles, seed_tiles) = plan.fault_sizes(sweep, layout), _tiles(sweep, layout)
     tiles = [
         [
-            run_batch(layout, setup.values, batch, recording, needed=task.size)
+            run_batch(layout, setup.values, batch, recording, None, task.size)
             for batch in (_batch(sweep, task, sizes[rows], seeds) for seeds in seed_tiles)
         ]
         for rows in size_tiles
