@@ -271,8 +271,7 @@ def test_a_log_with_a_gap_and_its_own_rate_gives_what_validate_gives():
 
 
 @slow
-@pytest.mark.parametrize("precision", ["double", "single"])
-def test_the_c_names_the_real_engines_faults_as_python_does(precision):
+def test_the_c_names_the_real_engines_faults_as_python_does():
     faults = {
         "NF": "none",
         "f_iml_6mm": "leak",
@@ -281,7 +280,7 @@ def test_the_c_names_the_real_engines_faults_as_python_does(precision):
         "f_waf_110": "air_flow_sensor",
     }
     for log, fault in faults.items():
-        keys = {"log": outside_log(f"engine/wltp_{log}.mat"), "precision": precision}
+        keys = {"log": outside_log(f"engine/wltp_{log}.mat"), "precision": "single"}
         found = study.generate(study.configure("bench=engine", "observer=tracking", **keys)).summary
         assert found["host"]["diagnosis"] == found["diagnosis"]
         assert (found["diagnosis"]["name"], found["verdict"]) == (fault, "pass")

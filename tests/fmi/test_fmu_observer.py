@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from fmpy.validation import validate_fmu
 from fmus import DRIVE, members, needs_compiler, zipped
-from support import EXAMPLES, SHORT_DRIVE, SHORT_STACK, swept, traced
+from support import EXAMPLES, SHORT_DRIVE, swept, traced
 
 import study
 from study.checks.config import check_run
@@ -152,7 +152,7 @@ def test_from_two_fmus_to_a_verdict_with_no_equations_in_python(monitor, cli):
 @pytest.mark.parametrize(
     "keys",
     [
-        (*SHORT_STACK, "observer=tracking", "sensors=vehicle", "controller=air_flow"),
+        (*ROUGH, "observer=tracking"),
         ("plant=wind_turbine", "observer=parity", "scenario.duration=300"),
     ],
     ids=["deviations", "residuals"],
