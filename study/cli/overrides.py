@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 from study.cli.fmu_options import is_chosen_by
+from study.support.expansion import without_interpolation
 from study.support.words import is_fmu
 
 PATH_KEYS = frozenset(
@@ -39,7 +40,7 @@ def for_hydra(override: str, multirun: bool = False) -> str:
 
 def quote(text: str) -> str:
     """Text that reaches the config as it is, `${…}` and backslashes included."""
-    literal = re.sub(r"(\\*)\$\{", lambda match: 2 * match[1] + r"\${", text)
+    literal = without_interpolation(text)
     escaped = re.sub(r"(\\*)('|\Z)", lambda m: 2 * m[1] + ("\\'" if m[2] else ""), literal)
     return f"'{escaped}'"
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from study.codegen.sources import Sources, render
-from study.errors import missing_extra
 from study.fmi.archive import DETECTION
 from study.quantity import Quantity
 from study.simulation.playback import taken_signals
@@ -30,13 +29,6 @@ class FmuVariable(NamedTuple):
     member: str  # of the instance in C
     quantity: Quantity
     start: float | str | None = None
-
-
-def require_fmpy() -> None:
-    try:
-        import fmpy  # noqa: F401
-    except ImportError:
-        raise missing_extra("format=fmu", "fmu") from None
 
 
 def packed(layout: Layout, sources: Sources, compiler: list[str] | None) -> bytes:

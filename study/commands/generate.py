@@ -26,6 +26,7 @@ from study.commands.common.preflight import preflight
 from study.commands.ingest import read_signals
 from study.commands.simulate import chosen_run
 from study.errors import InputError
+from study.fmi.archive import require_fmpy
 from study.logs.ingestion import name_of
 from study.logs.log import SIMULATED_TITLE
 from study.report.code_page import code_page
@@ -68,7 +69,7 @@ def generate(config: Config) -> Outcome:
     if "observer" in config.fmus:
         raise InputError("the observer is an FMU already: only one in Python can be translated")
     if config.format == "fmu":
-        fmu.require_fmpy()
+        require_fmpy("format=fmu")
     check_folder(config.folder("generate"), "generate", _WRITTEN)
     setup, recorded = _from_log(config, config.log[0]) if config.log else (prepare(config), None)
     layout, values = setup.layout, setup.values

@@ -71,10 +71,7 @@ class ScalarVariable(NamedTuple):
 
 class Fmu:
     def __init__(self, name: str, content: bytes) -> None:
-        try:
-            import fmpy
-        except ImportError:
-            raise missing_extra("An FMU", "fmu") from None
+        fmpy = require_fmpy("An FMU")
         self.name, self._content = printable(name), content
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -178,6 +175,14 @@ class Fmu:
     def _damaged(self, cause: str) -> InputError:
         cause = printable(cause)
         return InputError(f"{self.name} is no sound FMU ({cause:.200}): export or copy it again")
+
+
+def require_fmpy(purpose: str) -> Any:
+    try:
+        import fmpy
+    except ImportError:
+        raise missing_extra(purpose, "fmu") from None
+    return fmpy
 
 
 def open_fmu(name: str) -> Fmu:

@@ -11,6 +11,7 @@ from study.fmi.observer import DISARMED, offered
 from study.fmi.variables import Names, to_unit
 from study.plants import Plant
 from study.quantity import Quantity
+from study.support.expansion import without_interpolation
 from study.support.words import printable
 
 _KINDS = ("input", "output", "parameter", "calculatedParameter", "local")
@@ -37,8 +38,9 @@ def variables_of(names: Names) -> list[dict[str, Any]]:
 
 def listing(names: Names) -> str:
     fmu, rows = names.fmu, [("Variable", "In a config", "Kind", "Unit", "Start", "")]
+    variables = variables_of(names)
     for kind in _KINDS:
-        found = [x for x in variables_of(names) if x["kind"] == kind]
+        found = [x for x in variables if x["kind"] == kind]
         for x in found[:_MOST_SHOWN]:
             said = {"calculatedParameter": "derived"}.get(kind, kind)
             said = "tunable" if kind == "parameter" and x["can_vary"] else said
@@ -166,7 +168,7 @@ def _lines(*lines: str) -> str:
 
 def _text(text: str) -> str:
     """As neither YAML nor Hydra will read anything into it."""
-    return json.dumps(re.sub(r"(\\*)\$\{", lambda match: 2 * match[1] + r"\${", text))
+    return json.dumps(without_interpolation(text))
 
 
 def _key(word: str) -> str:

@@ -180,9 +180,7 @@ def _run(
     state, records = run.start(), []
     for (start, stop, faulty), count in zip(_stretches(run.layout, run.values), slots, strict=True):
         step = jax.jit(partial(run.step, faulty=faulty))  # so that it is traced once
-        block = partial(
-            _block_once if run.layout.has_fmu else _block, step, recording, lane, start, stop
-        )
+        block = partial(_block, step, run.layout.has_fmu, recording, lane, start, stop)
         blocks = start // recording.every + jnp.arange(count)
         state, record = as_one_kernel(partial(lax.scan, block), state, blocks)
         records.append(record)
@@ -202,6 +200,7 @@ def _blocks(start: int, stop: int, every: int) -> int:
 
 def _block(
     step: Callable,
+    has_fmu: bool,
     recording: Recording,
     lane: Any,
     start: Scalar,
@@ -214,43 +213,30 @@ def _block(
     The record comes from a step of its own, so that the inner loop compiles to the same code,
     and rounds the same way, whatever is recorded.
     """
-    first, last = _steps_of(block, recording.every, start, stop)
-    record = _record(step(state, first)[1], recording, lane)
-    state = lax.fori_loop(first, last, lambda index, now: step(now, index)[0], state)
+    first = jnp.clip(block * recording.every, start, stop).astype(jnp.int32)
+    last = jnp.minimum((block + 1) * recording.every, stop).astype(jnp.int32)
+    if has_fmu:
+        state, signals = _each_step_once(step, state, first, last, recording.signals)
+    else:
+        _, signals = step(state, first)
+        state = lax.fori_loop(first, last, lambda index, now: step(now, index)[0], state)
+    record = {name: jnp.asarray(signals[name]) for name in recording.signals or signals}
+    if lane is not None:
+        record = {name: _pick(signal, lane) for name, signal in record.items()}
     return state, record
 
 
-def _block_once(
-    step: Callable,
-    recording: Recording,
-    lane: Any,
-    start: Scalar,
-    stop: Scalar,
-    state: RunState,
-    block: Scalar,
+def _each_step_once(
+    step: Callable, state: RunState, first: Scalar, last: Scalar, names: tuple[str, ...] | None
 ) -> tuple[RunState, dict[str, Scalar]]:
-    """As `_block`, for an FMU, which cannot take a step twice."""
-    first, last = _steps_of(block, recording.every, start, stop)
+    """An FMU cannot take a step twice, so the loop itself keeps the signals of its first."""
 
     def advance(index: Scalar, carried: tuple) -> tuple:
         state, signals = step(carried[0], index)
         return state, {n: jnp.where(index == first, signals[n], x) for n, x in carried[1].items()}
 
-    names = recording.signals or jax.eval_shape(step, state, first)[1]
-    state, signals = lax.fori_loop(
-        first, last, advance, (state, dict.fromkeys(names, jnp.zeros(())))
-    )
-    return state, _record(signals, recording, lane)
-
-
-def _steps_of(block: Scalar, every: Scalar, start: Scalar, stop: Scalar) -> tuple[Scalar, Scalar]:
-    first, last = jnp.clip(block * every, start, stop), jnp.minimum((block + 1) * every, stop)
-    return first.astype(jnp.int32), last.astype(jnp.int32)
-
-
-def _record(signals: Mapping[str, Scalar], recording: Recording, lane: Any) -> dict[str, Scalar]:
-    record = {name: jnp.asarray(signals[name]) for name in recording.signals or signals}
-    return record if lane is None else {name: _pick(x, lane) for name, x in record.items()}
+    empty = dict.fromkeys(names or jax.eval_shape(step, state, first)[1], jnp.zeros(()))
+    return lax.fori_loop(first, last, advance, (state, empty))
 
 
 def _pick(signal: Scalar, lane: Any) -> Scalar:

@@ -68,3 +68,8 @@ def _check(root: Any, parts: Callable[[Any], Iterable[Any]], what: str) -> None:
         raise InputError(f"one of {what} refers to itself") from None
     if added > MOST_ADDED:
         raise InputError(f"{what} would add more than the limit of {MOST_ADDED:,} values")
+
+
+def without_interpolation(text: str) -> str:
+    """Escaped, so that OmegaConf leaves each `${…}` in it as it is."""
+    return re.sub(r"(\\*)\$\{", lambda match: 2 * match[1] + r"\${", text)
